@@ -1,0 +1,39 @@
+"""Array types and helpers shared by every layer."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Where: TypeAlias = slice | Array
+SparseMatrix: TypeAlias = Any
+
+TINY = 1e-300
+# A sum that is this small beside its terms is zero, as far as floating point can tell.
+ROUNDING = 1e-13
+
+
+def compact(index: Array) -> Where:
+    """The same positions as a slice where they are consecutive, so that reading copies nothing."""
+    if index.size and index[-1] - index[0] == index.size - 1 and (np.diff(index) == 1).all():
+        return slice(int(index[0]), int(index[-1]) + 1)
+    return index
+
+
+def column_norms(batch: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->j", batch, batch))
+
+
+def length(vector: Array) -> float:
+    """The Euclidean norm, without the overhead of `numpy.linalg.norm`."""
+    return float(vector.dot(vector)) ** 0.5
+
+
+def largest(values: Array) -> float:
+    return float(np.abs(values).max(initial=0.0))
+
+
+def weighted_sum(weights: Array, values: Array) -> Array:
+    """Column sums of `weights * values`, where a zero weight cancels an infinite value."""
+    return (weights * np.where(weights == 0, 0.0, values)).sum(axis=0)

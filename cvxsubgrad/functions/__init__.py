@@ -1,0 +1,1 @@
+"""Convex functions: value, subgradient, domain, prox, conjugate and cone form."""

@@ -1,0 +1,2 @@
+def split_view(model, radius):
+    return None

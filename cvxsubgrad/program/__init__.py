@@ -1,0 +1,1 @@
+"""A problem in flat form: sparse affine maps over slots, and the functions between them."""

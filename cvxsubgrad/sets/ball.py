@@ -1,0 +1,36 @@
+"""The ball of any norm."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array
+from .base import Set
+
+if TYPE_CHECKING:
+    from ..functions.base import Norm
+
+
+class Ball(Set):
+    """Columns whose norm is at most their radius."""
+
+    def __init__(self, norm: Norm, radius: Array) -> None:
+        self.norm, self.radius = norm, radius
+
+    @property
+    def name(self) -> str:
+        return f"{self.norm.name} ball"
+
+    def project(self, batch: Array) -> Array:
+        return self.norm.project_ball(batch, self.radius)
+
+    def minimiser(self, cost: Array) -> Array:
+        return -self.radius * self.norm.extreme_point(cost)
+
+    def conjugate(self, dual: Array) -> Array:
+        return self.radius * self.norm.dual_gauge(dual)
+
+    def dual_gauge(self, dual: Array) -> Array:
+        return np.zeros(dual.shape[1])

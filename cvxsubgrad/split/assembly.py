@@ -1,0 +1,170 @@
+"""Lays the pieces of a lowering out as columns, rows and terms."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..operators.chain import Chain
+from ..program.affine import Affine, concatenate
+from ..sets.box import Box
+from .lowering import Lowering, Piece
+from .split import MultiplierMap, Split
+from .term import Term
+
+# Beyond this many large products, Python's overhead outweighs what BLAS gains.
+_MOST_LINKS = 8
+_MOST_FLATTENED_ENTRIES = 2e7
+
+
+class _Limits:
+    """The tightest limits that rows with a single variable put on each slot."""
+
+    def __init__(self, lowering: Lowering) -> None:
+        rows, width = lowering.rows, lowering.is_column.size
+        lone = np.flatnonzero(rows.counts == 1)
+        lone = lone[lowering.is_column[rows.cols[rows.starts[lone]]]]
+        self.rows, self.slots = lone, rows.cols[rows.starts[lone]]
+        self.gains = rows.vals[rows.starts[lone]]
+        limits, equal = -rows.offset[lone] / self.gains + 0.0, lowering.is_equality[lone]
+        self.lower, self.upper = np.full(width, -np.inf), np.full(width, np.inf)
+        #: For each slot and side, which of `rows` sets the limit; -1 for none.
+        self.lower_owner, self.upper_owner = np.full(width, -1), np.full(width, -1)
+        for sign, limit, owner in (
+            (1.0, self.upper, self.upper_owner),
+            (-1.0, self.lower, self.lower_owner),
+        ):
+            found = np.flatnonzero(equal | (sign * self.gains > 0))
+            (np.minimum if sign > 0 else np.maximum).at(limit, self.slots[found], limits[found])
+            tight = found[limits[found] == limit[self.slots[found]]][::-1]
+            owner[self.slots[tight]] = tight
+        # Limits that cross stay rows, so that the iteration can prove them infeasible.
+        crossed = self.lower > self.upper
+        self.lower[crossed], self.upper[crossed] = -np.inf, np.inf
+        self.limited = np.isfinite(self.lower) | np.isfinite(self.upper)
+
+
+def _on_variables(piece: Piece, available: Array) -> Array:
+    """Which columns of the batch are, up to scale and shift, distinct available slots."""
+    arg = piece.arg
+    fits = (arg.counts == 1).reshape(arg.shape).all(axis=0)
+    if not fits.any():
+        return fits
+    at = arg.starts.reshape(arg.shape)[:, fits]
+    used, gains = arg.cols[at], np.abs(arg.vals[at])
+    first = np.empty(available.size, dtype=np.intp)
+    first[used.ravel()[::-1]] = at.ravel()[::-1]
+    good = (available[used] & (first[used] == at)).all(axis=0)
+    if not piece.function.separable:
+        good &= gains.max(axis=0) <= gains.min(axis=0) * (1 + 1e-14)
+    fits[fits] = good
+    return fits
+
+
+def _unless(values: Array | None, neutral: float) -> Array | None:
+    return None if values is None or (np.abs(values - neutral) <= 4e-16 * neutral).all() else values
+
+
+class _Assembly:
+    def __init__(self, lowering: Lowering) -> None:
+        self.lowering, self.limits = lowering, _Limits(lowering)
+        self.terms: list[Term] = []
+        self.end = 0
+        self._shares: list[tuple[Array, ...]] = []
+        self._balls: list[tuple[Term, Array, Array]] = []
+
+    def _reserve(self, size: int) -> slice:
+        self.end += size
+        return slice(self.end - size, self.end)
+
+    def _credit(
+        self, targets: Array, positions: Array, factors: Array | float, sign: float = 0.0
+    ) -> None:
+        """Let multipliers take their share of the dual: all of it, or the part of one sign."""
+        wanted = targets >= 0
+        low, high = (0.0 if sign > 0 else -np.inf), (0.0 if sign < 0 else np.inf)
+        parts = np.broadcast_arrays(targets, positions, factors, low, high)
+        self._shares.append(tuple(part[wanted] for part in parts))
+
+    def _add_piece(self, piece: Piece, on_variables: bool) -> None:
+        arg, where = piece.arg, self._reserve(piece.arg.size)
+        scale = _unless(arg.vals.reshape(arg.shape), 1.0) if on_variables else None
+        term = Term(
+            piece.function, where, (arg.shape[0], arg.shape[1]), _unless(piece.weight, 1.0),
+            scale, arg.offset if arg.offset.any() else None, piece.source,
+        )  # fmt: skip
+        self.terms.append(term)
+        if piece.targets is not None and piece.factors is not None:
+            self._balls.append((term, piece.targets, piece.factors))
+        elif piece.targets is not None:
+            self._credit(piece.targets, arg.positions + where.start, 1 / term.dual_unit)
+
+    def _add_box(self, lower: Array, upper: Array) -> Array:
+        where = self._reserve(lower.size)
+        if lower.size:
+            self.terms.append(Term(Box(lower[None], upper[None]), where, (1, lower.size)))
+        return np.arange(where.start, where.stop)
+
+    def _add_variable_limits(self, boxed: Array) -> None:
+        limits = self.limits
+        positions = self._add_box(limits.lower[boxed], limits.upper[boxed])
+        for sign, owners in ((1.0, limits.upper_owner[boxed]), (-1.0, limits.lower_owner[boxed])):
+            has, owners = owners >= 0, owners[owners >= 0]
+            targets = self.lowering.row_targets[limits.rows[owners]]
+            self._credit(targets, positions[has], 1 / limits.gains[owners], sign)
+
+    def _add_linear_rows(self, is_boxed: Array) -> Affine:
+        lowering = self.lowering
+        remains = np.ones(lowering.rows.size, dtype=bool)
+        remains[self.limits.rows[is_boxed[self.limits.slots]]] = False
+        rows = lowering.rows if remains.all() else lowering.rows[remains]
+        lower = np.where(lowering.is_equality[remains], -rows.offset, -np.inf)
+        self._credit(lowering.row_targets[remains], self._add_box(lower, -rows.offset), 1.0)
+        return rows
+
+    def split(self) -> Split:
+        lowering, limits, program = self.lowering, self.limits, self.lowering.program
+        available = lowering.is_column.copy()
+        direct, through_rows = [], []
+        for piece in lowering.pieces:
+            fits = _on_variables(piece, available)
+            if fits.any():
+                direct.append(piece.only(fits))
+                available[direct[-1].arg.cols] = False
+            if not fits.all():
+                through_rows.append(piece.only(~fits))
+        is_boxed = available & limits.limited
+        free, boxed = np.flatnonzero(available & ~limits.limited), np.flatnonzero(is_boxed)
+        self._reserve(free.size)
+        self._add_variable_limits(boxed)
+        for piece in direct:
+            self._add_piece(piece, on_variables=True)
+        rows = [self._add_linear_rows(is_boxed), *(piece.arg for piece in through_rows)]
+        for piece in through_rows:
+            self._add_piece(piece, on_variables=False)
+
+        order = np.concatenate([free, boxed, *(piece.arg.cols for piece in direct)])
+        column_of = np.full(available.size, -1)
+        column_of[order] = np.arange(order.size)
+        matrix = Chain.over(concatenate(rows), program.products, column_of)
+        if len(matrix.links) > _MOST_LINKS and matrix.entries <= _MOST_FLATTENED_ENTRIES:
+            matrix = matrix.flattened()
+        targets, positions, factors, lows, highs = map(np.concatenate, zip(*self._shares))
+        return Split(
+            matrix=matrix,
+            cost=lowering.cost[order],
+            constant=float(program.objective.offset[0]),
+            free=free.size,
+            terms=self.terms,
+            variable_columns=column_of[: program.size],
+            column_slots=order,
+            variable_box=Box(limits.lower[: program.size], limits.upper[: program.size]),
+            multipliers=MultiplierMap(
+                program.multiplier_count, targets, positions, factors, lows, highs, self._balls
+            ),
+            exact=lowering.exact,
+        )
+
+
+def assemble(lowering: Lowering) -> Split:
+    return _Assembly(lowering).split()

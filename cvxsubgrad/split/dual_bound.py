@@ -1,0 +1,153 @@
+"""Proves lower bounds: an approximate dual is made exactly feasible, then its value is taken.
+
+The corrections are heuristics, but they only propose. A bound comes from `_verified` alone, which
+evaluates the conjugates afresh and finds them infinite outside their domains.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from ..arrays import ROUNDING, Array, length
+from ..operators.gram import Gram
+from .factors import Cholesky
+from .split import Split
+
+_MOST_PINNED = 2000
+_ROUNDS = 6
+_MOST_TOTALS = 200
+
+
+class DualBound:
+    def __init__(self, split: Split, metric: Array) -> None:
+        self.split, self.n, self.metric, self.root = split, split.columns, metric, np.sqrt(metric)
+        #: The estimated cost of all attempts so far.
+        self.spent = 0.0
+
+    @cached_property
+    def possible(self) -> bool:
+        totals = sum(t.shape[1] for t in self.split.terms if t.function.slope_total is not None)
+        return self.split.exact and self.split.free <= _MOST_PINNED and totals <= _MOST_TOTALS
+
+    def __call__(self, point: Array, dual: Array) -> tuple[float, Array]:
+        """A lower bound on the optimum, or minus infinity, and the feasible dual that shows it."""
+        dual, (low, high) = dual.copy(), self._limits(dual)
+        n, pinned = self.n, np.zeros(self.n, dtype=bool)
+        # Shrinking the whole dual toward zero mends any excess over a limit that is not zero, but
+        # only if nothing depends on its size.
+        shrinkable = not self.split.cost.any() and all(
+            term.function.slope_total is None for term in self.split.terms
+        )
+        hard_low = np.where((low < 0) & shrinkable, -inf, low)
+        hard_high = np.where((high > 0) & shrinkable, inf, high)
+        np.clip(dual, low, high, out=dual)
+        target, correct = dual[:n].copy(), None
+        for _ in range(_ROUNDS):
+            dual[:n] = -self.split.cost - self.split.matrix.adjoint(dual[n:])
+            self.spent += self.split.matrix.cost + 30 * dual.size + 50_000
+            noise = ROUNDING * self._size(dual) * self.root[:n]
+            stray = (dual[:n] < hard_low[:n] - noise) | (dual[:n] > hard_high[:n] + noise)
+            if not stray.any() and not self._missing_totals(dual).any():
+                return self._verified(point, dual, hard_low[:n], hard_high[:n], shrinkable)
+            if correct is None or (stray & ~pinned).any():
+                if not pinned.any():
+                    # A column strictly inside its limits will be pushed out unless it is held.
+                    pinned = (target == hard_low[:n]) | (target == hard_high[:n])
+                target = np.where(stray & ~pinned, np.clip(dual[:n], low[:n], high[:n]), target)
+                pinned |= stray
+                correct = self._corrector(pinned, self._room(dual, low, high))
+            if correct is None or not correct(dual, dual[:n][pinned] - target[pinned]):
+                break
+            clipped = np.clip(dual[n:], hard_low[n:], hard_high[n:])
+            if (clipped != dual[n:]).any():
+                dual[n:], correct = clipped, None
+        return -inf, dual
+
+    def _size(self, dual: Array) -> float:
+        return length(dual / self.root) + length(self.split.cost / self.root[: self.n])
+
+    def _limits(self, dual: Array) -> tuple[Array, Array]:
+        low, high = np.zeros(dual.size), np.zeros(dual.size)
+        for term in self.split.terms:
+            ends = [end * term.dual_unit for end in term.function.dual_limits(term.bare_dual(dual))]
+            term.part(low)[:], term.part(high)[:] = np.minimum(*ends), np.maximum(*ends)
+        return low, high
+
+    def _room(self, dual: Array, low: Array, high: Array) -> Array:
+        """How freely each row's dual may move: by its distance to a limit, in the metric."""
+        n = self.n
+        room = np.maximum(np.minimum(dual - low, high - dual)[n:], 0.0) / self.root[n:]
+        typical = self._size(dual) / max(np.count_nonzero(dual[n:]), 1) ** 0.5 or 1.0
+        return np.where(room > 1e-9 * typical, np.minimum(room / typical, 1.0), 0.0) * self.metric[n:]
+
+    @cached_property
+    def _totals(self) -> tuple[Array, Array]:
+        """Equations `rows @ dual = totals` that the conjugates of maxima impose on the rows."""
+        rows, totals = [np.zeros((0, self.split.size - self.n))], [np.zeros(0)]
+        for term in self.split.row_terms:
+            if term.function.slope_total is not None:
+                block = np.zeros((term.shape[1], self.split.size))
+                block[:, term.where] = np.tile(np.eye(term.shape[1]), term.shape[0])
+                rows.append(block[:, self.n :])
+                totals.append(np.full(term.shape[1], term.function.slope_total) * term.dual_unit)
+        return np.vstack(rows), np.concatenate(totals)
+
+    def _missing_totals(self, dual: Array) -> Array:
+        rows, totals = self._totals
+        missing = totals - rows @ dual[self.n :]
+        return np.where(np.abs(missing) > 0.1 * ROUNDING * totals, missing, 0.0)
+
+    def _corrector(self, pinned: Array, room: Array) -> _Correction | None:
+        movable, columns = np.flatnonzero(room), np.flatnonzero(pinned)
+        if columns.size > _MOST_PINNED or not movable.size:
+            return None
+        correction = _Correction(self, movable, columns, room[movable])
+        self.spent += correction.cost
+        return correction
+
+    def _verified(
+        self, point: Array, dual: Array, low: Array, high: Array, shrinkable: bool
+    ) -> tuple[float, Array]:
+        split, n = self.split, self.n
+        rounded = np.clip(dual[:n], low, high)
+        allowance = 10 * float(np.abs(rounded - dual[:n]) @ np.abs(point[:n]))
+        dual[:n] = rounded
+        if shrinkable:
+            gauges = [term.function.dual_gauge(term.bare_dual(dual)).max() for term in split.terms]
+            dual /= max([1.0, *gauges])
+        conjugates = [term.conjugate(dual) for term in split.terms]
+        allowance += 0.01 * ROUNDING * (sum(map(abs, conjugates)) + np.abs(dual) @ np.abs(point))
+        bound = split.constant - sum(conjugates) - allowance
+        return (float(bound) if bound < inf else -inf), dual
+
+
+class _Correction:
+    """The least change of some rows' duals that moves the pinned columns by given amounts."""
+
+    def __init__(self, owner: DualBound, rows: Array, columns: Array, room: Array) -> None:
+        self.owner, self.rows, self.room = owner, rows, room
+        self.matrix = owner.split.matrix.restricted(rows, columns)
+        self.sums = owner._totals[0][:, rows]
+        gram = Gram(self.matrix)
+        self.cost = gram.cost + Cholesky.costs(columns.size)[0] + 5 * self.matrix.cost + 500_000
+        border = np.array([self.matrix.adjoint(row * room) for row in self.sums])
+        border = border.reshape(len(self.sums), columns.size)
+        system = np.block([[gram(room), border.T], [border, (self.sums * room) @ self.sums.T]])
+        diagonal = system.diagonal()
+        np.fill_diagonal(system, np.where(diagonal > 0, diagonal * (1 + 1e-12), 1.0))
+        self.cholesky = Cholesky(system)
+
+    def __call__(self, dual: Array, excess: Array) -> bool:
+        """Change `dual` in place. False if these rows cannot do it."""
+        wanted = np.concatenate([excess, self.owner._missing_totals(dual)])
+        remaining, change = wanted, np.zeros(self.rows.size)
+        for _ in range(2):
+            weights = self.cholesky.solve(remaining)
+            spread = weights[excess.size :] @ self.sums
+            change += self.room * (self.matrix.apply(weights[: excess.size]) + spread)
+            remaining = wanted - np.concatenate([self.matrix.adjoint(change), self.sums @ change])
+        dual[self.owner.n + self.rows] += change
+        return length(remaining) <= 1e-3 * length(wanted)

@@ -1,0 +1,216 @@
+"""Projection onto the graph `s = Kx`, by whichever factorisation suits the matrix.
+
+Each class minimises `Σ metric · (x, Kx)² / 2 - pull · (x, Kx)`.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+
+from ..arrays import Array
+from ..operators.base import BLOCKED_FLOP_COST, CALL_COST, DENSE_ENTRY_COST, SPARSE_ENTRY_COST
+from ..operators.chain import Chain
+from ..operators.gram import Gram
+
+
+class Factor:
+    #: Estimated costs of `prepare` and of `solve`.
+    prepare_cost: float
+    solve_cost: float
+    description: str
+
+    def prepare(self, metric: Array) -> None:
+        raise NotImplementedError
+
+    def solve(self, pull: Array, out: Array) -> None:
+        """Write `(x, Kx)`."""
+        raise NotImplementedError
+
+
+class Cholesky:
+    """Solves by products with the inverse factor. NumPy's BLAS does it all: SciPy brings threads
+    of its own, and calling the two in turn is several times slower."""
+
+    def __init__(self, matrix: Array) -> None:
+        scale = 1 / np.sqrt(matrix.diagonal())
+        unit = matrix * scale * scale[:, None]
+        for shift in (0.0, 1e-14, 1e-12, 1e-10, 1e-8):
+            np.fill_diagonal(unit, 1 + shift * len(unit))
+            try:
+                self._inverse = _inverse_of_lower(np.linalg.cholesky(unit)) * scale
+                return
+            except np.linalg.LinAlgError:
+                continue
+        raise np.linalg.LinAlgError("a Gram matrix is not positive definite")
+
+    def solve(self, vector: Array) -> Array:
+        return self._inverse.dot(vector).dot(self._inverse)
+
+    @staticmethod
+    def costs(side: int) -> tuple[float, float]:
+        prepare = 20 * CALL_COST + 30.0 * side**2 + 1.5 * BLOCKED_FLOP_COST * side**3
+        return prepare, 2 * DENSE_ENTRY_COST * side**2
+
+
+def _inverse_of_lower(lower: Array) -> Array:
+    if len(lower) <= 48:
+        return np.linalg.inv(lower)
+    half, inverse = len(lower) // 2, np.zeros_like(lower)
+    inverse[:half, :half] = first = _inverse_of_lower(lower[:half, :half])
+    inverse[half:, half:] = second = _inverse_of_lower(lower[half:, half:])
+    inverse[half:, :half] = -second @ (lower[half:, :half] @ first)
+    return inverse
+
+
+class _ByGram(Factor):
+    def __init__(self, matrix: Chain, transposed: bool) -> None:
+        self.matrix, self.n, self.gram = matrix, matrix.shape[1], Gram(matrix, transposed)
+        prepare, solve = Cholesky.costs(self.gram.size)
+        self.prepare_cost, self.solve_cost = self.gram.cost + prepare, solve + 2 * matrix.cost
+        self.description = f"a dense Cholesky factor of side {self.gram.size}"
+        self._kept: tuple[Array, Array] | None = None
+
+    def _factor(self, weights: Array, diagonal: Array) -> None:
+        """Factor the Gram matrix plus a diagonal. If the weights only scaled, so does the first."""
+        ratios = np.ones(1) if self._kept is None or not weights.size else weights / self._kept[0]
+        if self._kept is None or ratios.max() > ratios.min() * (1 + 1e-14):
+            self._kept, ratios = (weights, self.gram(weights)), np.ones(1)
+        total = self._kept[1] * ratios[0]
+        total.flat[:: len(total) + 1] += diagonal
+        self.cholesky = Cholesky(total)
+
+
+class ByColumns(_ByGram):
+    """The normal equations, for a tall matrix."""
+
+    def __init__(self, matrix: Chain) -> None:
+        super().__init__(matrix, transposed=False)
+
+    def prepare(self, metric: Array) -> None:
+        self._factor(metric[self.n :].copy(), metric[: self.n])
+
+    def solve(self, pull: Array, out: Array) -> None:
+        n = self.n
+        out[:n] = x = self.cholesky.solve(pull[:n] + self.matrix.adjoint(pull[n:]))
+        out[n:] = self.matrix.apply(x)
+
+
+class ByRows(_ByGram):
+    """The equations of the multipliers, for a wide matrix."""
+
+    def __init__(self, matrix: Chain) -> None:
+        super().__init__(matrix, transposed=True)
+
+    def prepare(self, metric: Array) -> None:
+        self.inverse = 1 / metric
+        self._factor(self.inverse[: self.n], self.inverse[self.n :])
+
+    def solve(self, pull: Array, out: Array) -> None:
+        n = self.n
+        np.multiply(pull, self.inverse, out=out)
+        force = self.cholesky.solve(self.matrix.apply(out[:n]) - out[n:])
+        out[:n] -= self.inverse[:n] * self.matrix.adjoint(force)
+        out[n:] += self.inverse[n:] * force
+
+
+class BySparseLdl(Factor):
+    """The quasi-definite system of variables and multipliers together."""
+
+    description = "a sparse LDL factor"
+
+    def __init__(self, matrix: Chain, entries: float, flops: float) -> None:
+        self.matrix, self.n = matrix, matrix.shape[1]
+        self.prepare_cost = 50 * CALL_COST + 0.7 * flops + 20 * entries
+        self.solve_cost = 4 * CALL_COST + SPARSE_ENTRY_COST * (2 * entries + 10 * sum(matrix.shape))
+        self._solver: qdldl.Solver = None
+
+    def prepare(self, metric: Array) -> None:
+        self.inverse = 1 / metric[self.n :]
+        diagonal = np.concatenate([metric[: self.n], -self.inverse])
+        if self._solver is None:
+            blocks = [sp.eye_array(size) for size in self.matrix.shape[::-1]]
+            self._upper = sp.block_array(
+                [[blocks[0], self.matrix.sparse().T], [None, blocks[1]]], format="csc"
+            )
+            self._upper.sort_indices()
+        self._upper.data[self._upper.indptr[1:] - 1] = diagonal
+        try:
+            if self._solver is None:
+                self._solver = qdldl.Solver(self._upper, upper=True)
+            else:
+                self._solver.update(self._upper, upper=True)
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError("the sparse factorisation broke down") from error
+
+    def solve(self, pull: Array, out: Array) -> None:
+        n = self.n
+        out[:n] = pull[:n]
+        np.multiply(pull[n:], self.inverse, out=out[n:])
+        answer = self._solver.solve(out)
+        out[:n] = answer[:n]
+        out[n:] += self.inverse * answer[n:]
+
+
+class WithoutSingletons(Factor):
+    """Folds rows of one entry into their columns, then columns of one entry into their rows.
+
+    Bounds and slack variables then add nothing to the size of the factor of the `core`.
+    """
+
+    core: Factor
+
+    def __init__(self, matrix: Chain) -> None:
+        (m, n), head = matrix.shape, matrix.head.linear
+        lone = np.flatnonzero(head.counts == 1)
+        lone = lone[head.cols[head.starts[lone]] < n]
+        self.lone_rows, at = lone + n, head.starts[lone]
+        self.lone_cols, self.lone_gains = head.cols[at], head.vals[at]
+        in_core = np.ones(n + m, dtype=bool)
+        in_core[self.lone_rows] = False
+        rest = np.flatnonzero(in_core[head.rows + n] & (head.cols < n))
+        uses = np.bincount(head.cols[rest], minlength=n)
+        for link in matrix.links:
+            uses[link.feed.linear.cols[link.feed.linear.cols < n]] += 2
+        at = rest[uses[head.cols[rest]] == 1]
+        self.slack_rows, self.slack_cols = head.rows[at] + n, head.cols[at]
+        self.slack_gains = head.vals[at]
+        in_core[:n] = uses > 1
+        self.idle, self.kept = np.flatnonzero(uses == 0), np.flatnonzero(in_core)
+        self._matrix, self._in_core, self.n = matrix, in_core, n
+
+    def core_matrix(self) -> Chain:
+        rows, cols = np.flatnonzero(self._in_core[self.n :]), np.flatnonzero(self._in_core[: self.n])
+        return self._matrix.restricted(rows, cols)
+
+    def around(self, core: Factor) -> WithoutSingletons:
+        self.core, self.description, overhead = core, core.description, 6.0 * self._in_core.size
+        self.prepare_cost = core.prepare_cost + 3 * overhead
+        self.solve_cost = core.solve_cost + overhead + 8 * CALL_COST
+        return self
+
+    def prepare(self, metric: Array) -> None:
+        own = metric.copy()
+        own += np.bincount(self.lone_cols, metric[self.lone_rows] * self.lone_gains**2, own.size)
+        self.own, self.slack_rate = own, self.slack_gains / own[self.slack_cols]
+        self.give = np.bincount(self.slack_rows, self.slack_gains * self.slack_rate, own.size)
+        self.share = 1 / (1 + own * self.give)
+        self.core.prepare((own * self.share)[self.kept])
+
+    def solve(self, pull: Array, out: Array) -> None:
+        size = pull.size
+        pull = pull + np.bincount(self.lone_cols, pull[self.lone_rows] * self.lone_gains, size)
+        slack_pull = pull[self.slack_cols]
+        # What each row's slacks would add to it if the row exerted no force.
+        rest = np.bincount(self.slack_rows, self.slack_rate * slack_pull, size)
+        core_pull, core = (pull - self.own * rest) * self.share, np.empty(self.kept.size)
+        self.core.solve(core_pull[self.kept], core)
+        out[:] = 0.0
+        out[self.kept] = core
+        force = self.own * self.share * out - core_pull
+        out += rest - self.give * force
+        out[self.slack_cols] = slack_pull / self.own[self.slack_cols]
+        out[self.slack_cols] -= self.slack_rate * force[self.slack_rows]
+        out[self.idle] = pull[self.idle] / self.own[self.idle]
+        out[self.lone_rows] = self.lone_gains * out[self.lone_cols]

@@ -1,0 +1,96 @@
+"""Measures a primal-dual pair of the split view against the user's own problem."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf, isfinite
+
+import numpy as np
+
+from ..arrays import TINY, Array, length
+from ..program.domain import into_domain
+from ..program.tape import Tape
+from ..sets.box import Box
+from .scaling import data_sizes
+from .split import Split
+
+
+@dataclass(frozen=True)
+class Measurement:
+    x: Array
+    value: float
+    violation: float
+    #: How far below the optimum infeasibility may have brought `value`, priced by the dual.
+    shortfall: float
+    dual: Array
+    dual_value: float
+    #: The dual equations' residual, relative to their terms.
+    dual_residual: float
+    #: How far above the optimum that residual may have brought `dual_value`.
+    overshoot: float
+    #: Whether some column's cost is not balanced at all, however small it is.
+    unbalanced: bool
+    #: The lengths of the point and of the dual, or of the data where that is larger.
+    sizes: tuple[float, float]
+
+    def error(self) -> float:
+        """The largest of the relative errors, each of which must meet the tolerance."""
+        if self.unbalanced or not isfinite(self.value + self.dual_value):
+            return inf
+        scale = max(1.0, min(abs(self.value), abs(self.dual_value)))
+        gap = self.value - self.dual_value
+        objective = max(abs(gap) + self.overshoot, 2 * self.shortfall) / scale
+        return max(objective, self.violation, self.dual_residual)
+
+
+class Meter:
+    def __init__(self, tape: Tape, split: Split, metric: Array) -> None:
+        self.tape, self.split, self.root = tape, split, np.sqrt(metric)
+        self.data_sizes = data_sizes(split, metric)
+        self._restricted = np.zeros(split.size)
+        for term in split.terms:
+            self._restricted[term.where] = term.restricts
+        self._cost_size = length(split.cost / self.root[: split.columns])
+
+    def __call__(self, point: Array, dual: Array) -> Measurement:
+        split, n, root = self.split, self.split.columns, self.root
+        x, sweep = into_domain(self.tape, split.variable_box, point[split.variable_columns])
+        pushed = split.matrix.adjoint(dual[n:])
+        dual = self._with_best_limits(point, dual, pushed)
+        residual = split.cost + pushed + dual[:n]
+        shortfall = 0.0
+        if sweep.breach or self.tape.constrained:
+            columns = point[:n].copy()
+            columns[split.variable_columns] = x
+            mismatch = np.abs(split.lifted(columns) - point)
+            shortfall = float((mismatch * self._restricted) @ np.abs(dual))
+        violation = sweep.violation()
+        residual_size, dual_size = length(residual / root[:n]), length(dual / root)
+        point_size = max(length(point * root), self.data_sizes[0])
+        reference = max(self._cost_size, dual_size, 1e-3 * self.data_sizes[1]) or 1.0
+        if not self.data_sizes[1]:
+            reference = max(reference, 1.0)
+        costly = np.abs(split.cost) > 1e-11 * reference * root[:n]
+        terms = sum(term.value(point) for term in split.terms)
+        return Measurement(
+            x=x,
+            value=sweep.value,
+            violation=violation,
+            shortfall=shortfall if violation > 0 else 0.0,
+            dual=dual,
+            dual_value=split.constant + terms - float(dual @ point),
+            dual_residual=residual_size / max(reference, TINY),
+            overshoot=residual_size * length(point[:n] * root[:n]),
+            unbalanced=bool((costly & (np.abs(residual) > 0.5 * np.abs(split.cost))).any()),
+            sizes=(point_size, max(dual_size, self.data_sizes[1])),
+        )
+
+    def _with_best_limits(self, point: Array, dual: Array, pushed: Array) -> Array:
+        """Let each limit that a column rests on take up as much of its residual as it can."""
+        dual = dual.copy()
+        for term in self.split.column_terms:
+            if isinstance(term.function, Box):
+                at, wanted = term.part(point), -term.part(self.split.cost + pushed)
+                rests = np.where(wanted > 0, at == term.function.upper, at == term.function.lower)
+                term.part(dual)[:] = np.where(rests, wanted, 0.0)
+        return dual

@@ -1,0 +1,104 @@
+"""Equilibration, expressed as a diagonal metric so that no data is copied or changed.
+
+A point's entry is measured as `metric · v²` and a dual's as `y² / metric`.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array, length
+from ..functions.base import Function
+from ..sets.ball import Ball
+from ..sets.box import Box
+from .split import Split
+
+_RUIZ_PASSES = 10
+_SMOOTH_PASSES = 2
+
+
+def equilibrated(split: Split) -> Array:
+    """A metric in which the matrix's rows and columns are about equally long."""
+    matrix, n = split.matrix, split.columns
+    scale = np.ones(split.size)
+    if matrix.links:
+        squares = matrix.squared()
+        for _ in range(_SMOOTH_PASSES):
+            sizes = np.ones(split.size)
+            sizes[:n] = squares.adjoint(scale[n:] ** 2) * scale[:n] ** 2
+            scale /= np.sqrt(_shared(split, sizes))
+            sizes[:n], sizes[n:] = 1.0, squares.apply(scale[:n] ** 2) * scale[n:] ** 2
+            scale /= np.sqrt(_shared(split, sizes))
+    else:
+        entries = matrix.head.linear
+        rows, cols, sizes = entries.rows + n, entries.cols, np.abs(entries.vals)
+        for _ in range(_RUIZ_PASSES):
+            scaled, tops = sizes * scale[rows] * scale[cols], np.zeros(split.size)
+            np.maximum.at(tops, rows, scaled)
+            np.maximum.at(tops, cols, scaled)
+            tops = _shared(split, tops)
+            if np.abs(tops - 1).max(initial=0.0) < 0.1:
+                break
+            scale /= np.sqrt(tops)
+        # Pock and Chambolle's scaling, which bounds the norm by about one.
+        scaled = sizes * scale[rows] * scale[cols]
+        sums = np.bincount(rows, scaled, split.size) + np.bincount(cols, scaled, split.size)
+        scale /= np.sqrt(_shared(split, sums.astype(float)))
+    scale[:n] = 1 / scale[:n]
+    return scale * scale
+
+
+def _shared(split: Split, sizes: Array) -> Array:
+    """Sizes made common where a term needs one step for several entries. Empty ones become 1."""
+    for term in split.terms:
+        if not term.function.separable:
+            part = term.part(sizes)
+            if not part.all():
+                mean = part.sum(axis=0) / np.maximum(np.count_nonzero(part, axis=0), 1)
+                part[:] = np.where(part > 0, part, np.where(mean > 0, mean, 1.0))
+            part[:] = term.function.pool(part)
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def data_sizes(split: Split, metric: Array) -> tuple[float, float]:
+    """How long a point and a dual can be expected to be, from the data alone; zero if unknown."""
+    point, dual = np.zeros(split.size), np.zeros(split.size)
+    for term in split.terms:
+        function, sizes = term.function, term.part(point)
+        if isinstance(function, Box):
+            sizes[:] = np.minimum(np.abs(function.lower), np.abs(function.upper))
+            sizes[np.isinf(sizes)] = 0.0
+        elif isinstance(function, Ball):
+            sizes[0] = function.radius
+        if term.shift is not None:
+            sizes += np.abs(term.shift)
+        if term.scale is not None:
+            sizes /= term.scale
+        if isinstance(function, Function):
+            spread = 1.0 if function.separable else (function.slope_total or 1.0) / term.shape[0]
+            term.part(dual)[:] = np.abs(term.dual_unit) * spread**0.5
+    dual = np.where(split.curvature > 0, split.curvature * point, dual)
+    dual[: split.columns] += np.abs(split.cost)
+    root = np.sqrt(metric)
+    return length(point * root), length(dual / root)
+
+
+def spectral_norm(apply: Callable[[Array], Array], size: int) -> float:
+    """The largest eigenvalue of a semidefinite map, by Lanczos, with a margin for its error."""
+    vector = np.random.default_rng(0).normal(size=size)
+    vector /= length(vector)
+    previous, coupling, estimate = np.zeros(size), 0.0, 0.0
+    diagonal: list[float] = []
+    couplings: list[float] = []
+    for step in range(min(size, 60)):
+        image = apply(vector) - coupling * previous
+        diagonal.append(float(vector @ image))
+        image -= diagonal[-1] * vector
+        before = estimate
+        estimate = float(np.linalg.eigvalsh(np.diag(diagonal) + np.diag(couplings, -1))[-1])
+        coupling = length(image)
+        if coupling <= 1e-12 * estimate or (step >= 5 and estimate - before <= 1e-3 * estimate):
+            break
+        couplings.append(coupling)
+        previous, vector = vector, image / coupling
+    return 1.02 * estimate

@@ -1,0 +1,99 @@
+"""One function or set, applied to a stretch of the vector `(x, Kx)`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..convex import Convex
+from ..functions.base import Function
+from ..program.program import Stage
+
+
+@dataclass(frozen=True)
+class Term:
+    """`Σ weight · function(scale · v + shift)` over the columns of `v = vector[where]`.
+
+    None stands for ones in `weight` and `scale`, and for zeros in `shift`.
+    """
+
+    function: Convex
+    where: slice
+    shape: tuple[int, int]
+    weight: Array | None = None
+    scale: Array | None = None
+    shift: Array | None = None
+    #: For a term of the objective, its stage and which of the stage's columns it covers.
+    source: tuple[Stage, Array] | None = None
+
+    @property
+    def is_set(self) -> bool:
+        return not isinstance(self.function, Function)
+
+    @property
+    def restricts(self) -> bool:
+        return not isinstance(self.function, Function) or self.function.domain is not None
+
+    def part(self, vector: Array) -> Array:
+        return vector[self.where].reshape(self.shape)
+
+    def direction(self, vector: Array) -> Array:
+        return self.part(vector) if self.scale is None else self.part(vector) * self.scale
+
+    def argument(self, vector: Array) -> Array:
+        batch = self.direction(vector)
+        return batch if self.shift is None else batch + self.shift
+
+    def steps(self, metric: Array) -> Array:
+        steps = 1 / self.part(metric)
+        steps = steps if self.scale is None else steps * self.scale**2
+        return steps if self.weight is None else steps * self.weight
+
+    def prox(self, vector: Array, steps: Array, out: Array) -> None:
+        point, target = self.function.prox(self.argument(vector), steps), self.part(out)
+        if self.shift is None:
+            target[:] = point
+        else:
+            np.subtract(point, self.shift, out=target)
+        if self.scale is not None:
+            target /= self.scale
+
+    def _total(self, values: Array) -> float:
+        return float(values.sum() if self.weight is None else values @ self.weight)
+
+    def value(self, vector: Array) -> float:
+        """The value at a point that a prox produced, up to rounding."""
+        if not isinstance(self.function, Function):
+            return 0.0
+        batch, domain = self.argument(vector), self.function.domain
+        return self._total(self.function.value(batch if domain is None else domain.project(batch)))
+
+    @property
+    def dual_unit(self) -> Array | float:
+        """What a subgradient of the bare function is multiplied by to be one of this term."""
+        unit: Array | float = 1.0 if self.scale is None else self.scale
+        return unit if self.weight is None else unit * self.weight
+
+    def bare_dual(self, dual: Array) -> Array:
+        return self.part(dual) / self.dual_unit
+
+    def _unshifted(self, values: Array, bare: Array) -> float:
+        return self._total(values if self.shift is None else values - (bare * self.shift).sum(0))
+
+    def conjugate(self, dual: Array) -> float:
+        bare = self.bare_dual(dual)
+        return self._unshifted(self.function.conjugate(bare), bare)
+
+    def barrier(self, dual: Array, out: Array) -> float:
+        """Write the nearest dual with a finite support over the domain; return that support."""
+        bare, support = self.function.barrier(self.bare_dual(dual))
+        self.part(out)[:] = bare * self.dual_unit
+        return self._unshifted(support, bare)
+
+    def recession(self, direction: Array, excess: Array) -> float:
+        """Return the slope far along `direction`; write the part that has no finite slope."""
+        slope, outside = self.function.recession(self.direction(direction))
+        self.part(excess)[:] = outside if self.scale is None else outside / self.scale
+        return self._total(slope)
