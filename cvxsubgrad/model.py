@@ -13,6 +13,8 @@ from .arrays import Array
 from .program.affine import Affine
 from .program.program import Program
 from .program.tape import Tape
+from .region.linear import LinearSystem
+from .region.region import Region
 from .split.assembly import assemble
 from .split.lowering import Lowering
 from .split.split import Split
@@ -25,7 +27,12 @@ class Model:
     """
 
     def __init__(self, program: Program, variables: dict[Any, Affine], sense: float = 1.0) -> None:
-        self.program, self.variables, self.sense, self.size = program, variables, sense, program.size
+        self.program, self.variables, self.sense, self.size = (
+            program,
+            variables,
+            sense,
+            program.size,
+        )
 
     @cached_property
     def tape(self) -> Tape:
@@ -38,6 +45,22 @@ class Model:
     @cached_property
     def split(self) -> Split:
         return assemble(self.lowering)
+
+    @cached_property
+    def linear(self) -> LinearSystem:
+        return LinearSystem(self.program, np.ones(self.program.rows.size, dtype=bool))
+
+    @cached_property
+    def region(self) -> Region:
+        return Region(self.program, self.linear)
+
+    @property
+    def has_hidden_variables(self) -> bool:
+        """Whether an atom such as `perspective` added variables of its own."""
+        named = np.zeros(self.size, dtype=bool)
+        for entries in self.variables.values():
+            named[entries.cols] = True
+        return not named.all()
 
     def pack(self, values: Mapping[Any, Any]) -> Array:
         """The flat vector for `{variable: array}`. Variables that are left out are zero."""
@@ -67,6 +90,16 @@ class Model:
         """
         with np.errstate(all="ignore"):
             return self.tape.objective(self._vector(x))
+
+    def project(self, x: Array) -> Array:
+        """The nearest point that meets the constraints kept as sets, which `explain` lists."""
+        return self.region.project(self._vector(x).copy())
+
+    def explain(self) -> str:
+        """What each term and constraint became, and what `auto` would run and why."""
+        from .engine.explain import explain
+
+        return explain(self)
 
     def _vector(self, x: Array) -> Array:
         x = np.asarray(x, dtype=float)

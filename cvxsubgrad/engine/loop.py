@@ -27,6 +27,7 @@ from .result import History, Result, State
 
 _MOST_ROWS = 200_000
 _OVERFLOW = "The numbers overflowed; the step may be too long, or the problem unbounded."
+INTERRUPTED = "The run was interrupted."
 _OUT_OF_TIME = "The time limit was reached."
 
 Observer = Callable[[State, Array], object]
@@ -61,7 +62,7 @@ class Loop:
             with np.errstate(all="ignore"):
                 verdict = self._follow(iterates)
         except KeyboardInterrupt:
-            verdict = USER_LIMIT, "The run was interrupted."
+            verdict = USER_LIMIT, INTERRUPTED
         except OutOfTime:
             verdict = USER_LIMIT, _OUT_OF_TIME
         except (np.linalg.LinAlgError, OverflowError, ZeroDivisionError):
@@ -97,7 +98,7 @@ class Loop:
                 verdict = self._judge_gap() or verdict
             if verdict is not None:
                 return verdict
-            if iterate.value != iterate.value or iterate.value == -inf:
+            if not isfinite(iterate.value) and not np.isfinite(iterate.x).all():
                 return INACCURATE, _OVERFLOW
             if stopped:
                 return USER_LIMIT, "The callback stopped the run."

@@ -124,7 +124,9 @@ class QuantumRelativeEntropy(Function):
             form.at_most(picked.reshape((-1, 1)).sum_rows(), top[column])
 
 
-def operator_relative_entropy(form: ConeForm, x: Affine, y: Affine, nodes: int, roots: int) -> Affine:
+def operator_relative_entropy(
+    form: ConeForm, x: Affine, y: Affine, nodes: int, roots: int
+) -> Affine:
     """A matrix that can come down to the operator relative entropy, up to a quadrature error.
 
     Fawzi, Saunderson and Parrilo, "Semidefinite approximations of the matrix logarithm", 2019.

@@ -1,0 +1,44 @@
+"""The methods. Each class holds frozen settings; pass an instance as `algorithm`."""
+
+from .alternating_projections import AlternatingProjections
+from .base import Method
+from .bundle import Bundle
+from .cfm import CFM
+from .cutting_plane import CuttingPlane
+from .ellipsoid import Ellipsoid
+from .filtered import Filtered
+from .frank_wolfe import FrankWolfe
+from .gradient_sampling import GradientSampling
+from .heavy_ball import HeavyBall
+from .level import Level
+from .mirror import Mirror
+from .penalty import Penalty
+from .primal_dual import PrimalDual
+from .r_algorithm import RAlgorithm
+from .splitting import Splitting
+from .subgradient import Subgradient
+from .switching import Switching
+from .volume import Volume
+
+__all__ = [
+    "CFM",
+    "AlternatingProjections",
+    "Bundle",
+    "CuttingPlane",
+    "Ellipsoid",
+    "Filtered",
+    "FrankWolfe",
+    "GradientSampling",
+    "HeavyBall",
+    "Level",
+    "Mirror",
+    "Penalty",
+    "PrimalDual",
+    "RAlgorithm",
+    "Splitting",
+    "Subgradient",
+    "Switching",
+    "Volume",
+]
+
+BY_NAME: dict[str, type[Method]] = {kind.name: kind for kind in Method.__subclasses__()}

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from math import inf
+from numbers import Real
 from typing import TYPE_CHECKING, ClassVar
 
 from ..engine.iterate import Iterate, Task
@@ -22,6 +24,20 @@ class Method:
     name: ClassVar[str]
     needs: ClassVar[tuple[Need, ...]] = ()
     default_iterations: ClassVar[int] = 10_000
+
+    def __post_init__(self) -> None:
+        step = getattr(self, "step", None)
+        if step is not None and (not callable(step) or isinstance(step, type)):
+            raise ValueError(f"step must be a rule such as steps.ConstantSize(0.1), not {step!r}")
+
+    def _check(self, field: str, low: float, high: float = inf, closed: bool = False) -> None:
+        """Require `low <= field < high`, or `<= high` if `closed`, unless the field is None."""
+        value = getattr(self, field)
+        if value is None:
+            return
+        if not (isinstance(value, Real) and (low <= value < high or (closed and value == high))):
+            limits = f"at least {low:g}" if high == inf else f"between {low:g} and {high:g}"
+            raise ValueError(f"{type(self).__name__} needs a {field} {limits}, not {value!r}")
 
     def obstacle(self, model: Model, radius: float | None) -> str | None:
         return next(filter(None, (need(model, radius) for need in self.needs)), None)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array
-from ..engine.iterate import INACCURATE, INFEASIBLE, OPTIMAL, UNBOUNDED, Dual, Iterate, Task
+from ..engine.iterate import INFEASIBLE, OPTIMAL, UNBOUNDED, Dual, Iterate, Task
 from ..split.dual_bound import DualBound
 from ..split.halpern import Halpern
 from ..split.planning import Planner
@@ -41,7 +41,11 @@ class Splitting(Method):
         yield Iterate(task.start, sweep.value, sweep.violation())
         split = model.split
         slots = np.concatenate([sweep.slots, np.zeros(split.columns)])
-        x = np.nan_to_num(slots[split.column_slots], posinf=0.0, neginf=0.0) if 0 else np.zeros(split.columns)
+        x = (
+            np.nan_to_num(slots[split.column_slots], posinf=0.0, neginf=0.0)
+            if 0
+            else np.zeros(split.columns)
+        )
         known = split.column_slots < sweep.slots.size
         x[known] = np.nan_to_num(sweep.slots[split.column_slots[known]], posinf=0.0, neginf=0.0)
         search = _Search(model, split, task, x)
@@ -78,12 +82,16 @@ class _Search:
             goal = min(count + int(np.clip(count // 10, 10, 250)), task.max_iters - done)
             while True:
                 halpern.step()
-                last = perf_counter() >= task.deadline or halpern.iterations >= task.max_iters - done
+                last = (
+                    perf_counter() >= task.deadline or halpern.iterations >= task.max_iters - done
+                )
                 if last or halpern.iterations >= goal:
                     break
             point, dual = halpern.update.pair()
             seen = self.meter(point, dual)
-            iterate = Iterate(seen.x, seen.value, seen.violation, iteration=done + halpern.iterations)
+            iterate = Iterate(
+                seen.x, seen.value, seen.violation, iteration=done + halpern.iterations
+            )
             if not np.isfinite(point.sum() + dual.sum()):
                 raise OverflowError
             if self.has_objective:
@@ -95,7 +103,12 @@ class _Search:
                     if ray is not None and self.split.exact:
                         iterate.dual = Dual(self.split.multipliers(ray), inf, 0.0)
                         iterate.verdict = INFEASIBLE, "A combination of the constraints is absurd."
-                if iterate.verdict is None and self.has_objective and seen.dual_residual > 0.5 * old.dual_residual and not last:
+                if (
+                    iterate.verdict is None
+                    and self.has_objective
+                    and seen.dual_residual > 0.5 * old.dual_residual
+                    and not last
+                ):
                     if is_descent_ray(self.split, root, point - old_point, seen.sizes[1]):
                         return iterate
             previous = point, dual, seen
@@ -104,15 +117,24 @@ class _Search:
     def _judge(self, iterate: Iterate, point: Array, seen: Measurement, last: bool) -> None:
         task, halpern = self.task, self.halpern
         error = seen.error()
-        iterate.shortfall = seen.shortfall if seen.dual_residual < 0.01 or not seen.violation else None
+        iterate.shortfall = (
+            seen.shortfall if seen.dual_residual < 0.01 or not seen.violation else None
+        )
         iterate.dual = Dual(self.split.multipliers(seen.dual), seen.dual_value, seen.dual_residual)
         budget = _BOUND_SHARE * halpern.iterations * halpern.iteration_cost
-        hopeful = seen.violation <= task.tol and abs(seen.value - seen.dual_value) <= task.allowed_gap(seen.value, seen.dual_value)
-        if self.prover.possible and (last or error <= task.tol or self.prover.spent < budget * (2 if hopeful else 0.5)):
+        hopeful = seen.violation <= task.tol and abs(
+            seen.value - seen.dual_value
+        ) <= task.allowed_gap(seen.value, seen.dual_value)
+        if self.prover.possible and (
+            last or error <= task.tol or self.prover.spent < budget * (2 if hopeful else 0.5)
+        ):
             self.bound = max(self.bound, self.prover(point, seen.dual)[0])
         iterate.bound = self.bound
         if error <= task.tol:
             self._passed_at = min(self._passed_at, halpern.iterations)
             near = seen.value - self.bound <= 10 * task.allowed_gap(seen.value, self.bound)
             if near or self.bound == -inf or halpern.iterations >= 2 * self._passed_at:
-                iterate.verdict = OPTIMAL, "The residuals and the duality gap are within the tolerance."
+                iterate.verdict = (
+                    OPTIMAL,
+                    "The residuals and the duality gap are within the tolerance.",
+                )

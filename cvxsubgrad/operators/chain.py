@@ -38,7 +38,7 @@ class Chain(Operator):
     ) -> Chain:
         """The linear part of `rows`, as a map of the slots whose `column_of` is not negative.
 
-        `products` define further slots, in order. Slots that are neither count as zero.
+        `products` define slots in order, and take precedence. Slots that are neither count as zero.
         """
         columns = width = int(column_of.max(initial=-1)) + 1
         used = np.zeros(column_of.size, dtype=bool)
@@ -100,7 +100,9 @@ class Chain(Operator):
         blocks = [sp.eye_array(self.shape[1], format="csr")]
         for link in self.links:
             known = sp.vstack(blocks, format="csr") if self.nested else blocks[0]
-            blocks.append(link.operator.sparse() @ (link.feed.linear.matrix(known.shape[0]) @ known))
+            blocks.append(
+                link.operator.sparse() @ (link.feed.linear.matrix(known.shape[0]) @ known)
+            )
         return self.head.sparse() @ sp.vstack(blocks, format="csr")
 
     def flattened(self) -> Chain:

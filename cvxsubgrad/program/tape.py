@@ -53,7 +53,8 @@ class Sweep:
                 slots[step.out] = step.function.value(inside)
             if step.domain is not None:
                 self._check_domain(number, batch, inside)
-        self.value = float(tape.cost.dot(slots[tape.cost_span])) + tape.constant
+        value = float(tape.cost.dot(slots[tape.cost_span])) + tape.constant
+        self.value = value if value == value else inf
 
     def _check_domain(self, number: int, batch: Array, inside: Array) -> None:
         step = self.steps[number]
@@ -169,10 +170,14 @@ class Tape:
 
     @cached_property
     def sweep_cost(self) -> float:
-        return sum(
-            step.read.cost + (5 * step.stage.arg.size if step.operator is None else step.operator.cost)
-            for step in self.steps
-        ) + self.rows.cost
+        return (
+            sum(
+                step.read.cost
+                + (5 * step.stage.arg.size if step.operator is None else step.operator.cost)
+                for step in self.steps
+            )
+            + self.rows.cost
+        )
 
     @cached_property
     def least_scale(self) -> Array:

@@ -81,7 +81,9 @@ class DualBound:
         n = self.n
         room = np.maximum(np.minimum(dual - low, high - dual)[n:], 0.0) / self.root[n:]
         typical = self._size(dual) / max(np.count_nonzero(dual[n:]), 1) ** 0.5 or 1.0
-        return np.where(room > 1e-9 * typical, np.minimum(room / typical, 1.0), 0.0) * self.metric[n:]
+        return (
+            np.where(room > 1e-9 * typical, np.minimum(room / typical, 1.0), 0.0) * self.metric[n:]
+        )
 
     @cached_property
     def _totals(self) -> tuple[Array, Array]:

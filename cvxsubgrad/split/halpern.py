@@ -17,10 +17,16 @@ from .split import Split
 from .updates import GraphUpdate, ProductUpdate, Update
 
 K = lambda name, default: float(os.environ.get(name, default))
-_SUFFICIENT, _NECESSARY, _LONGEST_SHARE = K("SUF",0.2), K("NEC",0.5), K("LONG",0.36)
-_TEST_EVERY = int(K("EVERY",4))
-_SHORTEST = int(K("SHORT",8))
-THETA, EPS, RANGE, GT, FLOOR = K("THETA",0.5), K("EPS",0.1), K("RANGE",1e3), K("GT",0.5), K("FLOOR",0.01)
+_SUFFICIENT, _NECESSARY, _LONGEST_SHARE = K("SUF", 0.2), K("NEC", 0.5), K("LONG", 0.36)
+_TEST_EVERY = int(K("EVERY", 4))
+_SHORTEST = int(K("SHORT", 8))
+THETA, EPS, RANGE, GT, FLOOR = (
+    K("THETA", 0.5),
+    K("EPS", 0.1),
+    K("RANGE", 1e3),
+    K("GT", 0.5),
+    K("FLOOR", 0.01),
+)
 MEM = K("MEM", 0.0)
 
 
@@ -92,7 +98,7 @@ class Halpern:
                 self.update = GraphUpdate(self.split, factor)
             self.update.set_metric(self.base * self.weight)
             self._last_pair = pair
-        elif self.work - self._prepared_at >= K("AMORT",1.0) * self.update.factor.prepare_cost:
+        elif self.work - self._prepared_at >= K("AMORT", 1.0) * self.update.factor.prepare_cost:
             self._reshape(*moves)
             self.update.set_metric(self.base * self.weight * self.shape)
             self._last_pair, self._prepared_at = pair, self.work
@@ -127,4 +133,4 @@ class Halpern:
         for term in self.split.terms:
             function, shape = term.function, term.part(self.shape)
             ratio = function.pool(term.part(dual)) / function.pool(term.part(primal))
-            shape[:] = function.tie(np.clip(shape ** (1-MEM) * ratio**THETA, 1 / RANGE, RANGE))
+            shape[:] = function.tie(np.clip(shape ** (1 - MEM) * ratio**THETA, 1 / RANGE, RANGE))

@@ -22,7 +22,8 @@ def infeasibility_ray(split: Split, root: Array, drift: Array, size: float) -> A
     wanted[:n] = -split.matrix.adjoint(ray[n:])
     support += sum(term.barrier(wanted, ray) for term in split.column_terms)
     residual = length((ray[:n] - wanted[:n]) / root[:n])
-    if -support > size * max(_REACH * residual, _SIGNIFICANT * length(ray / root)):
+    rounding = _SIGNIFICANT * max(size * length(ray / root), 0.01 * np.abs(ray).sum())
+    if -support > max(size * _REACH * residual, rounding):
         return ray / -support
     return None
 

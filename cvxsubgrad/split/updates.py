@@ -57,7 +57,9 @@ class ProductUpdate(Update):
     def __init__(self, split: Split, base: Array) -> None:
         super().__init__(split)
         n, matrix, root = self.n, split.matrix, np.sqrt(base[: split.columns])
-        squared = spectral_norm(lambda v: matrix.adjoint(base[n:] * matrix.apply(v / root)) / root, n)
+        squared = spectral_norm(
+            lambda v: matrix.adjoint(base[n:] * matrix.apply(v / root)) / root, n
+        )
         self.size = max(squared, 1e-12) ** 0.5
 
     def set_metric(self, metric: Array) -> None:

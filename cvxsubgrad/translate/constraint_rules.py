@@ -21,7 +21,7 @@ from ..sets.exponential import ExponentialCone
 from ..sets.power import PowerCone
 from ..sets.second_order import SecondOrderCone
 from ..sets.semidefinite import SemidefiniteCone, triangle
-from .cvxpy_private import lowered_constraint
+from .cvxpy_private import lowered_constraint, lowered_scalar_shape
 from .labels import Label
 from .rules import UnsupportedError, affine, dense
 
@@ -43,7 +43,14 @@ def translate_constraint(walker: Walker, constraint: Any) -> Parts:
 def _real_parts(entries: Affine) -> Affine:
     if not entries.is_complex:
         return entries
-    return concatenate([entries.map_numbers(np.real), entries.map_numbers(np.imag)])
+    entries = entries.coalesced()
+    parts = concatenate([entries.map_numbers(np.real), entries.map_numbers(np.imag)])
+    # A part that is real in theory is left as noise by complex arithmetic: no equation at all.
+    sizes = np.zeros(entries.size)
+    np.maximum.at(sizes, entries.rows, np.abs(entries.vals))
+    kept = np.abs(parts.vals) > 1e-14 * np.tile(sizes, 2)[parts.rows]
+    real = np.abs(parts.offset) > 1e-14 * np.tile(np.abs(entries.offset).ravel(), 2)
+    return parts.only(kept).with_offset(parts.offset * real)
 
 
 def _checked(constraint: Any, entries: Affine) -> Affine:
@@ -80,9 +87,11 @@ def _inequality(walker: Walker, constraint: Any, args: list[Affine]) -> Parts:
         # An infinite limit leaves a row that always holds, or one that never does.
         infinite = np.isinf(excess.offset)
         offset = np.where(infinite, np.sign(excess.offset), excess.offset)
-        excess = _checked(constraint, excess.only(~infinite.ravel()[excess.rows]).with_offset(offset))
+        excess = _checked(
+            constraint, excess.only(~infinite.ravel()[excess.rows]).with_offset(offset)
+        )
         args = [arg.with_offset(np.nan_to_num(arg.offset, posinf=0, neginf=0)) for arg in args]
-    shape = excess.shape
+    shape = excess.shape or lowered_scalar_shape(constraint)
     part = Constraint("nonpositive", excess, tuple(args), Label(constraint))
     return [part], lambda parts: [_scalar_or_array(parts[0].reshape(shape))]
 
@@ -114,7 +123,11 @@ def _as_columns(entries: Affine, axis: int) -> Affine:
 
 
 def _second_order(walker: Walker, constraint: Any, args: list[Affine]) -> Parts:
-    vectors, axis, scalar = _as_columns(args[1], constraint.axis), constraint.axis, not args[1].shape
+    vectors, axis, scalar = (
+        _as_columns(args[1], constraint.axis),
+        constraint.axis,
+        not args[1].shape,
+    )
     size, is_complex = vectors.shape[0], vectors.is_complex
     batch = stack([args[0].flat(), _real_parts(vectors)])
 

@@ -11,6 +11,10 @@ from cvxpy.reductions.solution import Solution
 
 from ..arrays import Array
 
+_LEAKED_SHAPES: dict[str, tuple[int, ...]] = {
+    "quad_over_lin": (1,), "QuadForm": (1,), "dotsort": (1,), "tr_inv": (1, 1),
+}  # fmt: skip
+
 
 def stored_value(leaf: Any) -> Any:
     """A leaf's value, without the warning that reading a sparse one gives."""
@@ -33,6 +37,19 @@ def lowered_atom(atom: Any) -> tuple[cp.Expression, list[cp.Constraint]]:
 def lowered_constraint(constraint: Any) -> list[cp.Constraint]:
     lead, rest = ApproxCone2Cone.CANON_METHODS[type(constraint)](constraint, constraint.args)
     return [lead, *rest]
+
+
+def lowered_scalar_shape(constraint: Any) -> tuple[int, ...]:
+    """The shape of a scalar inequality's dual value, which some atoms' cone forms leak into."""
+    pending, shape = list(constraint.args), ()
+    while pending:
+        expr = pending.pop()
+        kind = type(expr).__name__
+        if kind in ("AddExpression", "NegExpression", "multiply", "DivExpression"):
+            pending.extend(expr.args)
+        elif kind in _LEAKED_SHAPES and getattr(expr, "axis", None) is None and expr.variables():
+            shape = max(shape, _LEAKED_SHAPES[kind])
+    return shape
 
 
 def record_outcome(

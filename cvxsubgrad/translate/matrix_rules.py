@@ -105,7 +105,9 @@ def _quantum_rel_entr(walker: Walker, expr: Any, args: list[Value]) -> Affine:
     embed = any(affine(arg).is_complex for arg in args)
     (x, copies), (y, _) = (_real(affine(arg), embed) for arg in args)
     function = QuantumRelativeEntropy(x.shape[0], *expr.quad_approx)
-    return walker.apply(function, stack([pack_symmetric(x), pack_symmetric(y)]), expr) * (1 / copies)
+    return walker.apply(function, stack([pack_symmetric(x), pack_symmetric(y)]), expr) * (
+        1 / copies
+    )
 
 
 @rule(QuadForm)
@@ -117,4 +119,7 @@ def _quad_form(walker: Walker, expr: Any, args: list[Value]) -> Affine:
     sign = 1.0 if expr.args[1].is_psd() else -1.0
     factor = square_root_factor(matrix * sign, Label(expr))
     image = times(walker, expr, factor, x.reshape((x.size, 1)))
-    return walker.apply(SumSquares(), _stacked_parts(image) if image.is_complex else image, expr) * sign
+    return (
+        walker.apply(SumSquares(), _stacked_parts(image) if image.is_complex else image, expr)
+        * sign
+    )

@@ -10,8 +10,12 @@ from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
-from ..program.affine import Affine, constant
+from ..program.affine import Affine, concatenate, constant
+from ..program.builder import Constraint
+from ..program.epigraphs import all_in_cones
+from ..program.program import Program
 from .cvxpy_private import lowered_atom
+from .labels import Label
 from .rules import Value, affine, rule
 
 if TYPE_CHECKING:
@@ -38,8 +42,35 @@ def _partial_optimize(walker: Walker, expr: Any, args: list[Value]) -> Affine:
     return _subject_to(walker, expr.args[0].objective.expr, expr.args[0].constraints)
 
 
-@rule(SuppFuncAtom, cp.perspective)
-def _by_cone_form(walker: Walker, expr: Any, args: list[Value]) -> Affine:
-    for arg in expr.args:
-        walker.value(arg)
+@rule(SuppFuncAtom)
+def _support_function(walker: Walker, expr: Any, args: list[Value]) -> Affine:
     return _subject_to(walker, *lowered_atom(expr))
+
+
+@rule(cp.perspective)
+def _perspective(walker: Walker, expr: Any, args: list[Value]) -> Affine:
+    """The cone form of `f`, with every constant in it multiplied by `s`."""
+    inner = type(walker)()
+    value = affine(inner.value(expr.f))
+    program = Program(inner.builder, value)
+    form = all_in_cones(program)
+    slots = walker.builder.variable((form.width,))
+    scale = affine(walker.value(expr.args[0])).reshape(())
+    label = Label(expr)
+
+    def scaled(entries: Affine) -> Affine:
+        return entries.renumbered(slots.cols).with_offset(0.0) + scale * entries.offset
+
+    def require(kind: Any, entries: Affine) -> None:
+        walker.builder.require(Constraint(kind, entries, (entries,), label))
+
+    for variable, entries in inner.variables.values():
+        outer = affine(walker.value(variable))
+        require("zero", outer - scaled(entries.renumbered(program.slot_of)))
+    for operator, arg, out in program.products:
+        require("zero", slots[out] - walker.builder.product(operator, scaled(arg), label))
+    require("nonpositive", scaled(concatenate(form.inequalities)))
+    require("zero", scaled(concatenate(form.equalities)))
+    for cone, batch in form.cones:
+        require(cone, scaled(batch))
+    return scaled(program.objective)

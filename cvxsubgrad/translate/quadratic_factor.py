@@ -5,6 +5,7 @@ import qdldl
 import scipy.sparse as sp
 
 from ..arrays import Array, SparseMatrix, largest
+from .rules import UnsupportedError
 
 _DENSE_UP_TO = 40
 
@@ -35,7 +36,7 @@ def _dense_factor(matrix: Array, label: object) -> Array:
     kept = values > 1e-14 * len(values)
     factor = np.sqrt(values[kept])[:, None] * vectors[:, kept].conj().T * scale
     if largest(factor.conj().T @ factor - matrix) > 1e-6 * largest(matrix) + 1e-9:
-        raise ValueError(f"the matrix in {label} is not semidefinite")
+        raise UnsupportedError(f"the matrix in {label} is not semidefinite, so it is not convex")
     return factor
 
 

@@ -60,14 +60,19 @@ class Translation:
             for part in attribute_constraints(walker, variable, entries):
                 walker.builder.require(part)
         program = Program(walker.builder, objective)
-        variables = {v: entries.renumbered(program.slot_of) for v, entries in walker.variables.values()}
+        variables = {
+            v: entries.renumbered(program.slot_of) for v, entries in walker.variables.values()
+        }
+        self._aliases = walker.aliases
         self.model = Model(program, variables, sense)
 
     def integer_slots(self) -> Array:
         mask = np.zeros(self.model.size, dtype=bool)
         for variable, entries in self.model.variables.items():
             if variable.attributes["boolean"] or variable.attributes["integer"]:
-                mask[entries[flagged(variable, "boolean") | flagged(variable, "integer")].cols] = True
+                mask[entries[flagged(variable, "boolean") | flagged(variable, "integer")].cols] = (
+                    True
+                )
         return mask
 
     def current_values(self) -> dict[cp.Variable, Array]:
@@ -82,6 +87,8 @@ class Translation:
             if value is not None and variable.attributes["diag"]:
                 value = sp.diags_array(value.diagonal())
             variable.save_value(value)
+        for alias, variable in self._aliases:
+            alias.save_value(values[variable])
 
     def dual_values(self, multipliers: Array) -> list[tuple[cp.Constraint, list[Any]]]:
         places = self.model.program.places
@@ -118,7 +125,11 @@ def _check_dcp(problem: cp.Problem, roots: list[Any]) -> None:
     for part in (problem.objective, *problem.constraints):
         if not part.is_dcp():
             is_objective = part is problem.objective
-            name = Label(part.expr, "the objective ") if is_objective else Label(part, "the constraint ")
+            name = (
+                Label(part.expr, "the objective ")
+                if is_objective
+                else Label(part, "the constraint ")
+            )
             raise DCPError(
                 f"{name} does not follow the DCP rules: restate it with convex and concave atoms"
             )

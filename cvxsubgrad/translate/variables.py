@@ -52,7 +52,9 @@ def _scattered(builder: Builder, variable: Any, pattern: Array) -> Affine:
     count = int(pattern.sum())
     positions = np.zeros(pattern.shape, dtype=np.intp)
     positions[pattern] = np.arange(1, count + 1)
-    return concatenate([constant(np.zeros(1)), _numbers(builder, variable, (count,))]).take(positions)
+    return concatenate([constant(np.zeros(1)), _numbers(builder, variable, (count,))]).take(
+        positions
+    )
 
 
 def flagged(variable: Any, attribute: str) -> Array:
@@ -84,8 +86,12 @@ def attribute_constraints(walker: Walker, variable: Any, entries: Affine) -> Ite
             limit = np.broadcast_to(limit, entries.shape)
             bound = np.isfinite(limit) & (entries.counts > 0).reshape(entries.shape)
             sides = entries[bound], constant(limit[bound])
-            yield Constraint("nonpositive", (sides[0] - sides[1]) * sign, sides, Label(variable, note))
+            yield Constraint(
+                "nonpositive", (sides[0] - sides[1]) * sign, sides, Label(variable, note)
+            )
     if has["PSD"] or has["NSD"]:
         matrices = real_embedding(entries) if entries.is_complex else entries
         batch = pack_symmetric(matrices if has["PSD"] else -matrices)
-        yield Constraint(SemidefiniteCone(), batch, (matrices,), Label(variable, "definiteness of "))
+        yield Constraint(
+            SemidefiniteCone(), batch, (matrices,), Label(variable, "definiteness of ")
+        )

@@ -33,6 +33,8 @@ class Walker:
         self.builder = Builder()
         #: By CVXPY's id, in the order met.
         self.variables: dict[int, tuple[Any, Affine]] = {}
+        #: Copies that share the id of a variable, each with that variable.
+        self.aliases: list[tuple[Any, Any]] = []
         # Both are keyed by `id`, and hold the expression so that its id stays taken.
         self._values: dict[int, tuple[Any, Value]] = {}
         self._simpler: dict[int, tuple[Any, Any]] = {}
@@ -41,6 +43,7 @@ class Walker:
         twin = copy.copy(self)
         twin.builder, twin.variables = self.builder.fork(), dict(self.variables)
         twin._values, twin._simpler = dict(self._values), dict(self._simpler)
+        twin.aliases = list(self.aliases)
         return twin
 
     def settle(self, roots: list[Any]) -> None:
@@ -105,7 +108,9 @@ class Walker:
         if isinstance(expr, cp.Variable):
             if expr.id not in self.variables:
                 self.variables[expr.id] = expr, embed(self.builder, expr)
-            value = self.variables[expr.id][1]
+            first, value = self.variables[expr.id]
+            if first is not expr:
+                self.aliases.append((expr, first))
         elif isinstance(expr, cp.Constant | cp.Parameter):
             value = _leaf_value(expr)
         elif 0 in expr.shape:
@@ -161,6 +166,8 @@ def _check_numbers(value: Value, source: Any, user: Any) -> None:
     if np.isfinite(numbers.sum()):
         return
     if np.isnan(numbers).any():
-        raise ValueError(f"{Label(source)} in {Label(user)} holds NaN: remove or fill in those data")
+        raise ValueError(
+            f"{Label(source)} in {Label(user)} holds NaN: remove or fill in those data"
+        )
     if type(user).__name__ == "MulExpression" and np.isinf(numbers).any():
         raise ValueError(f"{Label(source)} in {Label(user)} holds an infinity that is not a bound")

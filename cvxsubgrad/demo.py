@@ -1,0 +1,13 @@
+"""The model behind `cvxsubgrad demo`."""
+
+import cvxpy as cp
+import numpy as np
+
+
+def robust_regression() -> cp.Problem:
+    """Least absolute deviations with nonnegative coefficients, on data with outliers."""
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(3000, 100))
+    targets = features @ rng.normal(size=100) + rng.standard_t(2, 3000)
+    x = cp.Variable(100, name="x")
+    return cp.Problem(cp.Minimize(cp.norm1(features @ x - targets)), [x >= 0])

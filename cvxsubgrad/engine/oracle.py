@@ -1,0 +1,131 @@
+"""The black box for methods that take constraints as functions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array, length
+from ..program.tape import Sweep
+from ..region.polyhedron import Polyhedron
+from .entry import enter_domain
+from .iterate import Iterate
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Outside the domain `value` is infinite, and the separating cut stands in as the constraint."""
+
+    x: Array
+    value: float
+    slope: Array
+    violation: float
+    #: The most violated constraint's value and subgradient; zero and None if none is violated.
+    excess: float = 0.0
+    normal: Array | None = None
+
+
+class Oracle:
+    """Keeps iterates on the linear equations, by projecting the start and every subgradient."""
+
+    def __init__(self, model: Model) -> None:
+        self.tape = tape = model.tape
+        self.polyhedron = Polyhedron(np.arange(model.size), model.linear.rows)
+        self.hull = self.polyhedron.hull if model.linear.rows.equations[1].size else None
+        self.watched = np.ones(tape.owners.size, dtype=bool)
+        self.watched[: model.linear.covers.size] = ~(
+            model.linear.covers & model.program.is_equality
+        )
+        self._constant = not model.program.objective.cols.size
+
+    def settle(self, x: Array) -> Array:
+        return x if self.hull is None else self.hull.project(x)
+
+    def within_limits(self, x: Array) -> Array:
+        """Remove the rounding errors of a master problem."""
+        return self.polyhedron.rows.box.project(self.settle(x))
+
+    def breaks_linear(self, answer: Answer) -> bool:
+        sides, ends = self.polyhedron.rows.inequalities
+        slack = ends - sides @ answer.x if answer.excess else np.zeros(1)
+        return bool(slack.min(initial=0.0) < -1e-9 * max(length(answer.x), 1e-100))
+
+    def start(self, x: Array) -> Array:
+        return enter_domain(self.tape, x, self.settle)
+
+    def tangent(self, direction: Array) -> Array:
+        if self.hull is None:
+            return direction
+        along = self.hull.tangent(direction)
+        return along if length(along) > 1e-14 * length(direction) else np.zeros_like(along)
+
+    def ask(self, x: Array) -> Answer:
+        sweep = self.tape.sweep(x)
+        if sweep.blocked is not None:
+            depth, normal = sweep.domain_cut()
+            return Answer(x, inf, np.zeros(x.size), inf, depth, self.tangent(normal))
+        if not self.tape.constrained:
+            return Answer(x, sweep.value, sweep.final_gradient(), 0.0)
+        values = sweep.constraints()
+        excess = np.where(self.tape.is_equality, np.abs(values), values) * self.watched
+        worst, slope = int(excess.argmax()), self.tangent(sweep.gradient())
+        if not excess[worst] > 0:
+            return Answer(x, sweep.value, slope, sweep.violation(values))
+        normal = self.tangent(entry_gradient(sweep, values, worst))
+        return Answer(x, sweep.value, slope, sweep.violation(values), float(excess[worst]), normal)
+
+    def ask_toward(self, anchor: Array, x: Array) -> Answer:
+        """The answer at `x`, or as far toward it from `anchor` as the objective is finite."""
+        for _ in range(100):
+            answer = self.ask(x)
+            if answer.value + answer.excess + length(answer.slope) < 1e150:
+                return answer
+            x = anchor + 0.5 * (x - anchor)
+        raise OverflowError
+
+    def iterate(self, answer: Answer) -> Iterate:
+        iterate = Iterate(answer.x, answer.value, answer.violation)
+        if answer.value < inf and not answer.slope.any():
+            # The point minimises the objective even without the inequalities.
+            iterate.bound = answer.value
+        if self._constant:
+            iterate.shortfall = 0.0
+        return iterate
+
+
+def entry_gradient(sweep: Sweep, values: Array, entry: int) -> Array:
+    """A subgradient of one constraint entry's violation."""
+    pick = np.zeros(values.size)
+    pick[entry] = np.sign(values[entry])
+    return sweep.gradient(0.0, pick)
+
+
+class ExactPenalty:
+    """The objective plus a weight times the worst violation. The weight rises by itself whenever a
+    stretch of answers fails to halve the violation."""
+
+    def __init__(self, size: int) -> None:
+        self.weight, self._window = 0.0, 20 + 2 * size
+        self._seen, self._least, self._least_before = 0, inf, inf
+
+    def see(self, answer: Answer) -> None:
+        if answer.normal is not None and not self.weight and answer.normal.any():
+            self.weight = 2 * (length(answer.slope) or 1.0) / length(answer.normal)
+            self._ceiling = 1e9 * self.weight
+        self._seen, self._least = self._seen + 1, min(self._least, answer.excess)
+        if self._seen % self._window == 0:
+            if self.weight and self._least > 0.5 * self._least_before:
+                self.weight = min(4 * self.weight, self._ceiling)
+            self._least_before, self._least = self._least, inf
+
+    def merit(self, answer: Answer) -> float:
+        return answer.value + self.weight * answer.excess
+
+    def slope(self, answer: Answer) -> Array:
+        return answer.slope if answer.normal is None else answer.slope + self.weight * answer.normal

@@ -1,0 +1,55 @@
+"""What the projected subgradient method and its relatives share."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import TYPE_CHECKING
+
+from ..arrays import Array, length
+from ..steps import StepRule
+from .averaging import AveragedCuts
+from .entry import across_the_cut, enter_domain
+from .iterate import Iterate, Task
+from .stepping import MovingTarget, Stepper
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+
+class Walk:
+    """Evaluates iterates that are feasible by projection, and sizes the steps between them."""
+
+    def __init__(self, model: Model, task: Task, rule: StepRule | None) -> None:
+        self.tape, self.project = model.tape, model.region.project
+        self.start = self._last = enter_domain(self.tape, task.start, self.project)
+        self.stepper = Stepper(rule or MovingTarget(self.start), model.sense)
+        self.cuts = AveragedCuts(model, task)
+
+    def look(self, x: Array) -> tuple[Iterate, Array]:
+        """The iterate and a subgradient. A point outside the domain is first brought back."""
+        sweep = self.tape.objective_sweep(x)
+        margin = 0.0 if sweep.blocked is None else 0.1 * length(x - self._last)
+        for attempt in range(200):
+            if sweep.blocked is None:
+                break
+            margin /= 2
+            x = (
+                self.project(across_the_cut(x, sweep, margin))
+                if attempt < 3
+                else (x + self._last) / 2
+            )
+            sweep = self.tape.objective_sweep(x)
+        self._sweep, self._last = sweep, x
+        self._slope = slope = sweep.final_gradient()
+        self.norm = length(slope)
+        self.stepper.see(sweep.value)
+        bound, by_radius = self.cuts.bound(x)
+        if not self.norm and not slope.any() and sweep.value < inf:
+            bound, by_radius = sweep.value, False
+        return Iterate(x, sweep.value, 0.0, bound, by_radius), slope
+
+    def size(self, direction: Array | None = None) -> float:
+        """The step size along a direction; by default, along the last subgradient."""
+        size = self.stepper.size(self.norm if direction is None else length(direction))
+        self.cuts.add(size, self._last, self._slope, self._sweep)
+        return size

@@ -1,0 +1,142 @@
+"""Blocks with a closed form. One object solves all blocks of its kind at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from ..arrays import Array, largest
+from .layout import Remainder
+
+
+class UnboundedBlock(Exception):
+    """A subproblem has no minimum at these multipliers."""
+
+
+class InfeasibleBlock(Exception):
+    """The constraints that are not relaxed admit no point."""
+
+
+@dataclass
+class Block:
+    data: Remainder
+    #: Whether it calls an exact solver.
+    costly = False
+
+    def solve(self, cost: Array) -> tuple[Array, float]:
+        """A minimiser, and by how much its cost may exceed the true minimum."""
+        raise NotImplementedError
+
+    def _with_squares(self, x: Array) -> Array:
+        data = self.data
+        x[data.square_columns] = (data.square_matrix @ x + data.square_offset) ** 2
+        return x
+
+
+class Singles(Block):
+    """Variables that only their limits bind, with a linear or a quadratic cost."""
+
+    def solve(self, cost: Array) -> tuple[Array, float]:
+        """A variable that would run off to infinity stays put; the caller rules such costs out."""
+        data = self.data
+        curvature = np.zeros(cost.size)
+        if data.square_columns.size:
+            weights = 2 * cost[data.square_columns]
+            curvature = weights @ data.square_matrix.power(2)
+            cost = cost + (weights * data.square_offset) @ data.square_matrix
+            cost[data.square_columns] = 0.0
+        rest = np.clip(0.0, data.lower, data.upper)
+        x = np.where(cost > 0, data.lower, np.where(cost < 0, data.upper, rest))
+        if curvature.any():
+            free = -cost / np.where(curvature > 0, curvature, 1.0)
+            free = np.clip(np.where(data.integer, np.round(free), free), data.lower, data.upper)
+            x = np.where(curvature > 0, free, x)
+        endless = np.isinf(x)
+        if endless.any():
+            if data.square_matrix[:, np.flatnonzero(endless)].nnz:
+                raise UnboundedBlock
+            x = np.where(
+                endless,
+                np.where(np.isfinite(data.lower), data.lower, np.minimum(data.upper, 0.0)),
+                x,
+            )
+        return (self._with_squares(x) if data.square_columns.size else x), 0.0
+
+
+class Quadratics(Block):
+    """Sums of squares of free variables: one linear system."""
+
+    def solve(self, cost: Array) -> tuple[Array, float]:
+        data, free = self.data, np.ones(cost.size, dtype=bool)
+        free[data.square_columns] = False
+        matrix = data.square_matrix[:, free]
+        weighted = matrix.T @ sp.diags_array(2 * cost[data.square_columns])
+        hessian, pull = (weighted @ matrix).tocsc(), -cost[free] - weighted @ data.square_offset
+        # The shift and the refinement pass through directions that are flat and cost nothing.
+        shift = 1e-12 * np.where(hessian.diagonal() > 0, hessian.diagonal(), 1.0)
+        factor = splu((hessian + sp.diags_array(shift)).tocsc())
+        point = np.zeros(pull.size)
+        for _ in range(3):
+            point += factor.solve(pull - hessian @ point)
+        residual = pull - hessian @ point
+        if largest(residual) > 1e-7 * largest(pull):
+            raise UnboundedBlock
+        x = np.zeros(cost.size)
+        x[free] = point
+        return self._with_squares(x), 10 * float(np.abs(residual) @ np.abs(point))
+
+
+class Choices(Block):
+    """Variables in `[0, upper]` whose plain sum in each row is limited: simplex, pick-one, pick-k.
+
+    The cheapest are filled first.
+    """
+
+    def __init__(self, data: Remainder) -> None:
+        super().__init__(data)
+        self.row, gains = data.matrix.tocsc().indices, data.matrix.data[data.matrix.indptr[:-1]]
+        low, high = np.sort([data.row_lower / gains, data.row_upper / gains], axis=0)
+        whole = np.bincount(self.row, data.integer) > 0
+        self.least = np.where(whole, np.ceil(low - 1e-9), low)
+        self.most = np.where(whole, np.floor(high + 1e-9), high)
+        self.caps = np.minimum(data.upper, self.most[self.row])
+        self.first = np.searchsorted(np.sort(self.row), np.arange(gains.size))
+        self.possible = (
+            np.maximum(self.least, 0)
+            <= np.minimum(self.most, np.bincount(self.row, self.caps)) * (1 + 1e-12)
+        ).all()
+
+    def solve(self, cost: Array) -> tuple[Array, float]:
+        if not self.possible:
+            raise InfeasibleBlock
+        order = np.lexsort((cost, self.row))
+        caps, row = self.caps[order], self.row[order]
+        before = np.cumsum(caps) - caps
+        before -= before[self.first][row]
+        total = np.clip(np.bincount(self.row, self.caps * (cost < 0)), self.least, self.most)
+        x = np.empty(cost.size)
+        x[order] = np.clip(total[row] - before, 0.0, caps)
+        return x, 1e-12 * float(np.abs(cost) @ x)
+
+
+class Knapsacks(Block):
+    """Boolean variables under a capacity, with whole weights: dynamic programming."""
+
+    def solve(self, cost: Array) -> tuple[Array, float]:
+        matrix, x = self.data.matrix, np.zeros(cost.size)
+        for row, capacity in enumerate(np.floor(self.data.row_upper + 1e-9).astype(int)):
+            span = slice(*matrix.indptr[row : row + 2])
+            items, weights = matrix.indices[span], matrix.data[span].astype(int)
+            worthwhile = (cost[items] < 0) & (weights <= capacity)
+            best, taken = np.zeros(capacity + 1), []
+            for item, weight in zip(items[worthwhile], weights[worthwhile]):
+                with_item = best[:-weight] + cost[item]
+                taken.append((item, weight, with_item < best[weight:]))
+                np.minimum(best[weight:], with_item, out=best[weight:])
+            for item, weight, better in reversed(taken):
+                if capacity >= weight and better[capacity - weight]:
+                    x[item], capacity = 1.0, capacity - weight
+        return x, 0.0

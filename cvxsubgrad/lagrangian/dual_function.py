@@ -1,0 +1,113 @@
+"""The negated dual function, as a Model that any black-box method can minimise."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..functions.base import Function
+from ..model import Model
+from ..program.builder import Builder, Constraint
+from ..program.program import Program
+from ..sets.box import Orthant
+from .blocks import find_blocks
+from .closed_forms import Singles
+from .dispatch import Dispatcher
+from .layout import Layout
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    multipliers: Array
+    #: The subproblems' answer, with its objective and its relaxed constraints' values.
+    point: Array
+    objective: float
+    residual: Array
+    #: At most the dual function here, whatever the subproblems' solvers left undone.
+    bound: float
+
+
+class DualFunction(Function):
+    """Of the multipliers, those of the `equalities` first. It logs each evaluation in `fresh`."""
+
+    name = "Lagrangian dual function"
+
+    def __init__(self, layout: Layout, equalities: int, executor: Any) -> None:
+        self.layout, self.domain, self._pricing = (
+            layout,
+            Orthant(equalities),
+            layout.coupling.T.tocsr(),
+        )
+        found = find_blocks(layout.remainder)
+        self._columns = [columns for columns, _ in found]
+        self.dispatcher = Dispatcher([block for _, block in found], executor)
+        self.fresh: list[Evaluation] = []
+        self._find_rays([columns for columns, block in found if isinstance(block, Singles)])
+
+    def _find_rays(self, singles: list[Array]) -> None:
+        """Linear variables without a limit on one side, whose price must not point that way."""
+        layout, data = self.layout, self.layout.remainder
+        lone = np.zeros(data.lower.size, dtype=bool)
+        for columns in singles:
+            lone[columns] = (layout.cost[columns] != 0) | (
+                np.diff(self._pricing.indptr)[columns] > 0
+            )
+        lone[data.square_columns] = lone[data.square_matrix.indices] = False
+        up, down = (np.flatnonzero(lone & np.isinf(end)) for end in (data.upper, data.lower))
+        self.ray_columns = np.append(up, down)
+        self.ray_signs = np.repeat([1.0, -1.0], [up.size, down.size])
+
+    def at(self, multipliers: Array, with_objective: bool = True) -> Evaluation:
+        layout = self.layout
+        own = layout.cost * with_objective
+        cost = own + self._pricing @ multipliers
+        point, doubt = np.zeros(cost.size), 0.0
+        answers = self.dispatcher.solve([cost[columns] for columns in self._columns])
+        for columns, (part, slack) in zip(self._columns, answers):
+            point[columns], doubt = part, doubt + slack
+        if self.ray_columns.size:
+            rays = self.ray_columns
+            terms = np.abs(own[rays]) + abs(self._pricing[rays]) @ np.abs(multipliers)
+            if (self.ray_signs * cost[rays] < -1e-12 * terms).any():
+                doubt = inf
+        objective = float(own @ point) + layout.constant * with_objective
+        residual = layout.coupling @ point + layout.offset
+        doubt += 1e-14 * (
+            abs(objective) + float(np.abs(multipliers) @ (np.abs(residual) + np.abs(layout.offset)))
+        )
+        return Evaluation(
+            multipliers,
+            point,
+            objective,
+            residual,
+            objective + float(multipliers @ residual) - doubt,
+        )
+
+    def value(self, batch: Array) -> Array:
+        return self.evaluate(batch)[0]
+
+    def evaluate(self, batch: Array) -> tuple[Array, Array]:
+        seen = self.at(batch[:, 0].copy())
+        self.fresh.append(seen)
+        return -np.array([seen.objective + seen.multipliers @ seen.residual]), -seen.residual[
+            :, None
+        ]
+
+    def model(self, sense: float) -> Model:
+        assert isinstance(self.domain, Orthant)
+        builder = Builder()
+        multipliers = builder.variable((self.layout.offset.size,))
+        column = multipliers.reshape((-1, 1))
+        objective = builder.apply(self, column, "the Lagrangian dual function")
+        signed = -multipliers[self.domain.first :]
+        builder.require(Constraint("nonpositive", signed, (signed,), "multipliers >= 0"))
+        if self.ray_columns.size:
+            prices = column.premultiplied(self._pricing[self.ray_columns]).flat()
+            limits = prices.shifted(self.layout.cost[self.ray_columns]) * -self.ray_signs
+            label = "prices under which unlimited variables have a minimum"
+            builder.require(Constraint("nonpositive", limits, (prices,), label))
+        return Model(Program(builder, objective), {}, -sense)

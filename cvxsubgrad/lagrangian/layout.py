@@ -1,0 +1,159 @@
+"""The Lagrangian as explicit matrices, in which the remaining constraints fall into blocks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Array, SparseMatrix
+from ..errors import Obstacle
+from ..functions.base import Separable
+from ..functions.quadratics import SumSquares
+from ..operators.chain import Chain
+from ..program.affine import Affine, concatenate, slots
+from ..program.cone_form import ConeForm
+from ..program.program import Program
+from ..sets.base import Cone
+
+
+@dataclass(frozen=True)
+class Remainder:
+    """Columns within limits, with `row_lower <= matrix @ x <= row_upper` and batches in cones.
+
+    Column `square_columns[i]` is not free: it holds `(square_matrix @ x + square_offset)[i]²`.
+    """
+
+    lower: Array
+    upper: Array
+    integer: Array
+    matrix: SparseMatrix
+    row_lower: Array
+    row_upper: Array
+    cones: list[tuple[Cone, SparseMatrix, Array]]
+    square_columns: Array
+    square_matrix: SparseMatrix
+    square_offset: Array
+
+    def part(self, columns: Array) -> Remainder:
+        """What concerns some columns that nothing ties to the others."""
+        rows, squares = _touching(self.matrix, columns), np.isin(self.square_columns, columns)
+        cones = []
+        for cone, matrix, offset in self.cones:
+            used = _touching(matrix, columns).reshape(offset.shape).any(axis=0)
+            if used.any():
+                cones.append(
+                    (cone, matrix[np.tile(used, len(offset))][:, columns], offset[:, used])
+                )
+        return Remainder(
+            self.lower[columns], self.upper[columns], self.integer[columns],
+            self.matrix[rows][:, columns], self.row_lower[rows], self.row_upper[rows], cones,
+            np.searchsorted(columns, self.square_columns[squares]),
+            self.square_matrix[squares][:, columns], self.square_offset[squares],
+        )  # fmt: skip
+
+
+def _touching(matrix: SparseMatrix, columns: Array) -> Array:
+    return np.diff(matrix[:, columns].indptr) > 0
+
+
+class Layout:
+    """`L(x, u) = cost · x + constant + u · (coupling @ x + offset)`, for `x` in the `remainder`.
+
+    The first columns are the model's variables.
+    """
+
+    def __init__(self, program: Program, relaxed: Array, integer: Array) -> None:
+        self.program, self.form = program, ConeForm(program.width)
+        kept = np.ones(program.rows.size, dtype=bool)
+        kept[relaxed] = False
+        self._rows, self._is_equality = program.rows[kept], program.is_equality[kept]
+        self._totals: list[tuple[Array, Array]] = []
+        self._squares: list[tuple[Array, Affine]] = []
+        self._lower_functions()
+        # The slots of products stay as columns that nothing uses, so that numbers do not shift.
+        self._column_of = np.arange(self.form.width)
+        self.cost = self._priced(program.objective).toarray()[0]
+        self.constant = float(program.objective.offset[0])
+        self.coupling = self._priced(program.rows.take(relaxed))
+        self.offset = program.rows.offset[relaxed]
+        #: Whether a constraint with no variable in it fails.
+        self.contradictory = False
+        self.remainder = self._remainder(integer)
+
+    def _lower_functions(self) -> None:
+        program, form = self.program, self.form
+        read = np.zeros(program.width, dtype=bool)
+        for entries in (
+            self._rows,
+            *(b.arg for b in program.cones),
+            *(s.arg for s in program.stages),
+        ):
+            read[entries.cols] = True
+        for function, stage in program.functions:
+            if not function.has_cone_form or not function.lowers_exactly:
+                raise Obstacle(f"no exact solver takes {stage.label} in a subproblem")
+            tops = slots(stage.out.start, stage.arg.shape[1:])
+            # A sum that only the Lagrangian weighs is taken apart, or it would tie blocks together.
+            apart = ~read[stage.out] & isinstance(function, Separable)
+            if not apart.all():
+                function.lower(form, stage.arg[:, ~apart], tops[~apart])
+            if apart.any():
+                arg = stage.arg[:, apart]
+                parts = form.variable((arg.size,))
+                self._totals.append((np.tile(tops[apart].cols, arg.shape[0]), parts.cols))
+                if isinstance(function, SumSquares) and not program.curved_entries(arg).any():
+                    self._squares.append((parts.cols, arg))
+                else:
+                    function.lower(form, arg.reshape((1, -1)), parts)
+
+    def _explicit(self, entries: Affine) -> SparseMatrix:
+        chain = Chain.over(entries.coalesced(), self.program.products, self._column_of)
+        if chain.entries == np.inf:
+            raise Obstacle("a matrix-free operator cannot be split into blocks")
+        matrix = sp.csr_array(chain.sparse())
+        matrix.eliminate_zeros()
+        return matrix
+
+    def _priced(self, entries: Affine) -> SparseMatrix:
+        """The matrix of `entries`, with each sum that was taken apart replaced by its parts."""
+        width = self.form.width
+        wholes, parts = (
+            np.concatenate([np.zeros(0, int), *(t[i] for t in self._totals)]) for i in (0, 1)
+        )
+        own = np.setdiff1d(np.arange(width), wholes)
+        spread = sp.csr_array(
+            (np.ones(own.size + parts.size), (np.append(own, wholes), np.append(own, parts))),
+            shape=(width, width),
+        )
+        return (self._explicit(entries) @ spread).tocsr()
+
+    def _remainder(self, integer: Array) -> Remainder:
+        form, width = self.form, self.form.width
+        rows = concatenate([self._rows, *form.equalities, *form.inequalities])
+        equal = np.zeros(rows.size, dtype=bool)
+        equal[: self._rows.size + sum(e.size for e in form.equalities)] = True
+        equal[: self._rows.size] = self._is_equality
+        matrix, high = self._explicit(rows), -rows.offset
+        low, counts = np.where(equal, high, -np.inf), np.diff(matrix.indptr)
+        self.contradictory = bool(((counts == 0) & ((high < -1e-12) | (low > 1e-12))).any())
+        lone = matrix[counts == 1]
+        ends = np.sort(np.array([low[counts == 1], high[counts == 1]]) / lone.data, axis=0)
+        lower, upper = np.full(width, -np.inf), np.full(width, np.inf)
+        np.maximum.at(lower, lone.indices, ends[0])
+        np.minimum.at(upper, lone.indices, ends[1])
+        integer = np.append(integer, np.zeros(width - integer.size, dtype=bool))
+        lower[integer], upper[integer] = (
+            np.ceil(lower[integer] - 1e-9),
+            np.floor(upper[integer] + 1e-9),
+        )
+        self.contradictory |= bool((lower > upper + 1e-12 * np.abs(upper)).any())
+        cones = [*((block.cone, block.arg) for block in self.program.cones), *form.cones]
+        squares = concatenate([arg for _, arg in self._squares])
+        return Remainder(
+            lower + 0.0, upper + 0.0, integer, matrix[counts > 1], low[counts > 1], high[counts > 1],
+            [(cone, self._explicit(arg), arg.offset) for cone, arg in cones],
+            np.concatenate([np.zeros(0, int), *(columns for columns, _ in self._squares)]),
+            self._explicit(squares), squares.offset,
+        )  # fmt: skip

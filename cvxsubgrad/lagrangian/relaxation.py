@@ -1,0 +1,175 @@
+"""Runs a method on the dual function, and reports its progress in terms of the user's problem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ..arrays import Array
+from ..engine.iterate import INACCURATE, INFEASIBLE, Dual, Iterate, Task
+from ..engine.loop import Outcome
+from ..errors import Obstacle
+from ..methods import Bundle, Method, Volume
+from ..options import Options
+from ..translate.labels import Label
+from ..translate.rules import UnsupportedError
+from ..translate.translation import Translation
+from .closed_forms import InfeasibleBlock, UnboundedBlock
+from .dual_function import DualFunction, Evaluation
+from .layout import Layout
+from .recovery import Recovery
+
+_BUNDLE_UP_TO, _COSTLY_BUNDLE_UP_TO = 120, 400
+_VOLUME_PATIENCE = 600
+_FIRST_REVIEW = 32
+_UNBOUNDED = (
+    "a subproblem is unbounded at the present multipliers; give its variables bounds, relax fewer "
+    "constraints, or start from other multipliers with start={constraint: array}"
+)
+
+
+class Relaxation:
+    def __init__(self, translation: Translation, options: Options) -> None:
+        self.translation, self.model, self.options = translation, translation.model, options
+        program, listed = self.model.program, options.relax
+        listed = [listed] if isinstance(listed, cp.Constraint) else list(listed)
+        if not listed:
+            raise ValueError("relax is empty: list the constraints to dualise")
+        rows = np.unique(np.concatenate([self._rows_of(constraint) for constraint in listed]))
+        #: The Program's rows that have multipliers, equalities first.
+        self.relaxed = rows[np.argsort(~program.is_equality[rows], kind="stable")]
+        self.integer = translation.integer_slots()
+        try:
+            layout = Layout(program, self.relaxed, self.integer)
+            self.dual = DualFunction(layout, int(program.is_equality[rows].sum()), options.executor)
+        except Obstacle as obstacle:
+            raise UnsupportedError(f"this relaxation cannot be solved: {obstacle}") from None
+        self.dual_model = self.dual.model(self.model.sense)
+        self._given_start = self._multipliers_in(options.start or {})
+        self._recovery: Recovery | None = None
+
+    def _rows_of(self, constraint: Any) -> Array:
+        if not isinstance(constraint, cp.Constraint):
+            raise ValueError(f"relax takes constraints of the problem, not {constraint!r}")
+        if constraint.id not in self.translation.parts:
+            raise ValueError(
+                f"the relaxed constraint {Label(constraint)} is not in the problem: pass the very "
+                "object that the problem was built with"
+            )
+        program, numbers = self.model.program, self.translation.parts[constraint.id][1]
+        if len(numbers) != 1 or not isinstance(program.constraints[numbers[0]].kind, str):
+            raise UnsupportedError(f"only ==, <= and >= can be relaxed, not {Label(constraint)}")
+        return program.places[numbers[0]]
+
+    def _multipliers_in(self, start: Any) -> Array:
+        multipliers = np.zeros(self.model.program.rows.size)
+        for constraint, value in start.items():
+            if isinstance(constraint, cp.Constraint):
+                rows, value = self._rows_of(constraint), np.asarray(value, dtype=float)
+                if value.size not in (1, rows.size) or not np.isfinite(value).all():
+                    raise ValueError(
+                        f"the start for {Label(constraint)} needs {rows.size} finite numbers"
+                    )
+                multipliers[rows] = value.ravel()
+        return multipliers[self.relaxed]
+
+    def default_method(self) -> Method:
+        """A bundle needs few oracle calls, but its own work grows with the multipliers."""
+        costly = any(block.costly for block in self.dual.dispatcher.blocks)
+        few = self.relaxed.size <= (_COSTLY_BUNDLE_UP_TO if costly else _BUNDLE_UP_TO)
+        return Bundle() if few or self.dual.ray_columns.size else Volume()
+
+    def run(self, method: Method, task: Task) -> Iterator[Iterate]:
+        try:
+            if self.dual.layout.contradictory:
+                raise InfeasibleBlock
+            yield from self._iterates(method, task)
+        except InfeasibleBlock:
+            message = "The constraints that are not relaxed admit no point."
+            yield Iterate(task.start, inf, inf, verdict=(INFEASIBLE, message))
+        except UnboundedBlock:
+            raise Obstacle(_UNBOUNDED) from None
+
+    def _iterates(self, method: Method, task: Task) -> Iterator[Iterate]:
+        rows, start = task.memory.get("multipliers", (None, None))
+        start = start if np.array_equal(rows, self.relaxed) else self._given_start
+        # The dual must be solved a little further than the gap that it is meant to close.
+        inner_task = replace(task, start=start, tol=task.tol / 4, memory={})
+        self._recovery = recovery = Recovery(
+            self.model, self.dual, self.relaxed, self.integer, self.options.repair
+        )
+        self.dual.fresh.clear()
+        best: Evaluation | None = None
+        ceiling, mark, marked_at, review_at, feasible = inf, -inf, 0, _FIRST_REVIEW, False
+        inner = method.run(self.dual_model, inner_task)
+        for count, step in enumerate(inner):
+            fresh, self.dual.fresh = self.dual.fresh, []
+            best = max([*fresh, *([best] if best else [])], key=lambda seen: seen.bound)
+            task.memory["multipliers"] = self.relaxed, best.multipliers
+            ceiling, allowed = (
+                min(ceiling, -step.bound),
+                inner_task.allowed_gap(best.bound, best.bound),
+            )
+            if best.bound > mark + allowed or mark == -inf:
+                mark, marked_at = best.bound, count
+            stalled = isinstance(method, Volume) and count - marked_at > _VOLUME_PATIENCE
+            ended = stalled or step.verdict is not None or ceiling - best.bound <= allowed < inf
+            found = [
+                point
+                for seen in (fresh or [best])[-3:]
+                for point in recovery.candidates(seen, step.mix, best.multipliers)
+            ]
+            reviewing = ended or count in (review_at, task.max_iters)
+            if reviewing:
+                found += recovery.best_mixture(best.multipliers)
+                review_at = 2 * count
+            iterate = min(found, key=lambda point: _rank(point, task.tol))
+            feasible |= iterate.violation <= task.tol
+            iterate.bound, iterate.dual = best.bound, self._dual_of(best)
+            if reviewing and not feasible and self._proves_infeasible(best.multipliers):
+                iterate.verdict = (
+                    INFEASIBLE,
+                    "A combination of the relaxed constraints cannot hold.",
+                )
+            elif ended:
+                how = "has stopped rising" if stalled else "is as high as this relaxation allows"
+                iterate.verdict = INACCURATE, f"The Lagrangian bound {how}, and a gap remains."
+            yield iterate
+
+    def _dual_of(self, best: Evaluation) -> Dual:
+        multipliers = np.full(self.model.program.multiplier_count, np.nan)
+        multipliers[self.relaxed] = best.multipliers
+        return Dual(multipliers, best.bound, 0.0)
+
+    def _proves_infeasible(self, multipliers: Array) -> bool:
+        try:
+            seen = self.dual.at(multipliers, with_objective=False)
+        except UnboundedBlock:
+            return False
+        return seen.bound > 1e-7 * float(
+            np.abs(multipliers) @ (1 + np.abs(self.dual.layout.offset))
+        )
+
+    def withhold_unusable(self, outcome: Outcome) -> Outcome:
+        """An integer problem gets a feasible point or none."""
+        result, notes = outcome.result, ""
+        if self._recovery is not None and self._recovery.rejected:
+            notes = f" {self._recovery.rejected} repaired points were infeasible or fractional."
+        if self.integer.any() and outcome.x is not None and not result.violation <= 1e-9:
+            notes += " No feasible point was found" + (
+                "." if self.options.repair else "; pass repair=."
+            )
+            outcome = replace(outcome, x=None)
+            result = replace(result, value=self.model.sense * inf, duality_gap=inf)
+        return replace(outcome, result=replace(result, message=result.message + notes))
+
+
+def _rank(point: Iterate, tol: float) -> tuple[bool, float]:
+    if point.shortfall is None or point.violation > tol:
+        return True, point.violation
+    return False, point.value + 3 * point.shortfall

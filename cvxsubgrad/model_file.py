@@ -1,0 +1,58 @@
+"""Runs a user's Python file and finds the problem in it."""
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import sys
+import traceback
+import types
+from pathlib import Path
+from typing import Any
+
+import cvxpy as cp
+
+_MODULE = "__cvxsubgrad_model__"
+
+
+def run_file(path: Path) -> dict[str, Any]:
+    """The file's global names. It runs in its own folder, so that what lies beside it is found."""
+    if not path.is_file():
+        raise ValueError(f"there is no file {path}")
+    source: bytes | str = path.read_bytes()
+    if isinstance(source, bytes) and source.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        source = source.decode("utf-16")
+    location, arguments = path.resolve(), sys.argv
+    module = sys.modules[_MODULE] = types.ModuleType(_MODULE)
+    module.__file__ = str(location)
+    sys.path.insert(0, str(location.parent))
+    try:
+        sys.argv = [str(location)]
+        with contextlib.chdir(location.parent):
+            exec(compile(source, str(location), "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        frames = [
+            f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(location)
+        ]
+        where = f", line {frames[-1].lineno}" if frames else ""
+        raise ValueError(f"{path}{where} failed: {type(error).__name__}: {error}") from error
+    finally:
+        sys.argv = arguments
+    return vars(module)
+
+
+def find_problem(names: dict[str, Any], wanted: str | None, path: Path) -> cp.Problem:
+    problems = {name: thing for name, thing in names.items() if isinstance(thing, cp.Problem)}
+    if not problems:
+        raise ValueError(
+            f"{path} defines no cvxpy.Problem: assign one to a name at its top level, "
+            "outside any `if __name__ == '__main__'`"
+        )
+    if wanted is None and len(set(map(id, problems.values()))) == 1:
+        return next(iter(problems.values()))
+    if wanted not in problems:
+        fault = "several problems" if wanted is None else f"no problem named {wanted}"
+        raise ValueError(
+            f"{path} defines {fault}; choose with --problem from {', '.join(problems)}"
+        )
+    return problems[wanted]

@@ -1,0 +1,1 @@
+"""The exact solve that runs are held against."""

@@ -1,0 +1,125 @@
+"""A reference answer, measured on the user's problem and held against the engine's results."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from math import inf, isfinite
+from numbers import Real
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ..arrays import Array
+from ..engine.result import Result
+from ..model import Model
+from ..report.records import Reference
+from .process import solve_apart
+
+GIVEN = "given value"
+_ACCURACY = 1e-6
+_USUAL: dict[str, dict[str, Any]] = {cp.HIGHS: {"mip_rel_gap": 1e-9}}
+_SAFER: dict[str, dict[str, Any]] = {
+    cp.CLARABEL: {
+        "chordal_decomposition_enable": False, "max_iter": 500, "max_step_fraction": 0.9,
+        "tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9,
+    },
+    cp.SCS: {"eps_abs": 1e-8, "eps_rel": 1e-8},
+    cp.OSQP: {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 200_000},
+    cp.HIGHS: {"mip_rel_gap": 1e-9, "presolve": "off"},
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Answer:
+    reference: Reference
+    x: Array | None = None
+    #: By constraint id.
+    duals: dict[int, list[Any]] = field(default_factory=dict)
+
+    @property
+    def f_star(self) -> float | None:
+        settled = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.INFEASIBLE, cp.UNBOUNDED)
+        return self.reference.value if self.reference.status in settled else None
+
+
+class Referee:
+    def __init__(
+        self,
+        problem: cp.Problem,
+        model: Model,
+        reference: Any,
+        seconds: float | None,
+        integer: bool,
+    ) -> None:
+        if seconds is not None and not (isinstance(seconds, Real) and seconds >= 0):
+            raise ValueError(f"reference_time_limit must be seconds, 0 or more, not {seconds!r}")
+        if isinstance(reference, str):
+            reference = (
+                cp.HIGHS if integer and reference.upper() == cp.CLARABEL else reference.upper()
+            )
+            if reference != cp.CLARABEL and reference not in cp.installed_solvers():
+                installed = ", ".join(cp.installed_solvers())
+                raise ValueError(
+                    f"the reference {reference!r} is not installed; choose from {installed}"
+                )
+        elif reference is not None and not (isinstance(reference, Real) and isfinite(reference)):
+            raise ValueError(
+                f"reference must be a solver's name, a number or None, not {reference!r}"
+            )
+        self.problem, self.model, self.choice = problem, model, reference
+        self.seconds = None if seconds == inf else seconds
+
+    @property
+    def can_retry(self) -> bool:
+        return self.choice in _SAFER
+
+    def solve(self, safer: bool = False) -> Answer:
+        if self.choice is None:
+            return Answer(Reference("none", "not_run"))
+        if not isinstance(self.choice, str):
+            return Answer(Reference(GIVEN, cp.OPTIMAL, float(self.choice)))
+        settings = (_SAFER if safer else _USUAL).get(self.choice, {})
+        reply = solve_apart(self.problem, self.choice, settings, self.seconds)
+        if "failure" in reply:
+            return Answer(Reference(self.choice, cp.SOLVER_ERROR, message=reply["failure"]))
+        values = {variable: reply["point"].get(variable.id) for variable in self.model.variables}
+        x = violation = None
+        # Hidden variables have no value there, and the point cannot be measured without them.
+        if (
+            all(value is not None for value in values.values())
+            and not self.model.has_hidden_variables
+        ):
+            x = self.model.pack(values)
+            with np.errstate(all="ignore"):
+                violation = self.model.tape.sweep(x, slopes=False).violation()
+        value = None if np.isnan(reply["value"]) else reply["value"]
+        reference = Reference(
+            self.choice, reply["status"], value, reply["gap"], reply["seconds"], violation
+        )
+        return Answer(reference, x, reply["duals"])
+
+    def doubts(self, answer: Answer, results: Iterable[Result], tol: float) -> list[str]:
+        """Reasons not to trust the answer, as sentences."""
+        reference, f_star, sense = answer.reference, answer.f_star, self.model.sense
+        found = []
+        if reference.status in cp.settings.INACCURATE:
+            found.append(f"its status is {reference.status}")
+        if (reference.violation or 0.0) > 10 * _ACCURACY:
+            found.append(f"its point violates a constraint by {reference.violation:.1e}")
+        for result in results if f_star is not None else ():
+            assert f_star is not None
+            scale = max(1.0, abs(f_star)) if isfinite(f_star) else 1.0
+            if result.radius is None and sense * (result.bound - f_star) > _ACCURACY * scale:
+                found.append(f"{result.algorithm} proved a bound of {result.bound:.9g}")
+            slack = (
+                _ACCURACY
+                if result.violation <= 1e-11
+                else 3 * max(tol, _ACCURACY)
+                if result.status == cp.OPTIMAL
+                else inf
+            )
+            if sense * (f_star - result.value) > slack * scale:
+                found.append(f"{result.algorithm} reached a feasible value of {result.value:.9g}")
+        return list(dict.fromkeys(found))

@@ -1,0 +1,79 @@
+"""The reference's process: reads a request from standard input, and answers on standard output."""
+
+import faulthandler
+import os
+import pickle
+import sys
+import threading
+import time
+import warnings
+from contextlib import suppress
+from typing import Any
+
+import cvxpy as cp
+
+from ..translate.cvxpy_private import reserve_ids, stored_value
+from .clarabel import solve_with_gap
+
+_MEMORY_SHARE = 0.5
+
+
+def _limit_memory() -> None:
+    # Not every system has these limits; the solver then runs without one.
+    with suppress(ImportError, AttributeError, ValueError, OSError):
+        import resource
+
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        limit = int(_MEMORY_SHARE * memory)
+        resource.setrlimit(resource.RLIMIT_DATA, (limit, limit))
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+
+
+def _leave_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
+
+
+def _solve(problem: cp.Problem, solver: str, settings: dict[str, Any]) -> dict[str, Any]:
+    began, gap = time.perf_counter(), None
+    if solver == cp.CLARABEL and problem.variables():
+        gap = solve_with_gap(problem, settings)
+    else:
+        problem.solve(solver=solver, warm_start=False, **settings)
+    return {
+        "status": problem.status,
+        "value": float(problem.value),
+        "gap": gap,
+        "seconds": time.perf_counter() - began,
+        "point": {variable.id: stored_value(variable) for variable in problem.variables()},
+        "duals": {c.id: [dual.value for dual in c.dual_variables] for c in problem.constraints},
+    }
+
+
+def main() -> None:
+    # Solvers print, so the answer gets the real standard output to itself.
+    channel = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    threading.Thread(target=_leave_with, args=(os.getppid(),), daemon=True).start()
+    warnings.simplefilter("ignore")
+    _limit_memory()
+    try:
+        next_id, solver, settings, seconds, objective, constraints = pickle.load(sys.stdin.buffer)
+        reserve_ids(next_id)
+        if seconds is not None:
+            # This timer fires even while a solver holds the interpreter's lock.
+            faulthandler.dump_traceback_later(max(seconds, 1e-3), exit=True)
+        answer = _solve(cp.Problem(objective, constraints), solver, settings)
+        faulthandler.cancel_dump_traceback_later()
+    except MemoryError:
+        answer = {"failure": "it ran out of memory"}
+    except BaseException as error:  # A panic in a solver's native code is not an Exception.
+        answer = {"failure": f"{type(error).__name__}: {error}"}
+    pickle.dump(answer, channel)
+    channel.flush()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,19 @@
+"""The interface of a set on some of the variables."""
+
+from ..arrays import Array
+
+
+class Piece:
+    name: str
+    #: The variables it restricts. Its methods take and return only these.
+    columns: Array
+    can_project = True
+    #: Whether an oracle call solves an LP or a QP.
+    costly = False
+
+    def project(self, point: Array) -> Array:
+        raise NotImplementedError
+
+    def minimiser(self, cost: Array) -> Array | None:
+        """A point with the least `cost · point`; None if none is known to exist."""
+        return None

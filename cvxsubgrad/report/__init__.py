@@ -1,0 +1,1 @@
+"""The gap report: its tables, plots and files."""

@@ -1,0 +1,79 @@
+"""The saved form of a report. Every version that was ever released must stay readable."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import fields, is_dataclass
+from math import isfinite
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..engine.result import History, Result
+from .records import Reference, Run
+
+if TYPE_CHECKING:
+    from .report import Report
+
+FORMAT, VERSION = "cvxsubgrad-report", 1
+
+
+def _plain(thing: Any) -> Any:
+    if is_dataclass(thing):
+        return {field.name: _plain(getattr(thing, field.name)) for field in fields(thing)}
+    if isinstance(thing, np.ndarray | np.generic):
+        thing = thing.tolist()
+    if isinstance(thing, list):
+        return [_plain(item) for item in thing]
+    # Strict JSON has no such numbers, so they become "inf", "-inf" and "nan".
+    return str(thing) if isinstance(thing, float) and not isfinite(thing) else thing
+
+
+def encode(report: Report) -> bytes:
+    document = {"format": FORMAT, "format_version": VERSION, **_plain(report)}
+    return json.dumps(document, allow_nan=False).encode()
+
+
+def _record(kind: Any, saved: dict[str, Any], **nested: Any) -> Any:
+    """Only fields that are declared as numbers are read as such: a label may well be "inf"."""
+    numeric = {field.name for field in fields(kind) if "float" in str(field.type)}
+    values = {key: _number(value) if key in numeric else value for key, value in saved.items()}
+    return kind(**(values | nested))
+
+
+def _number(value: Any) -> float | None:
+    return None if value is None else float(value)
+
+
+def _run(saved: dict[str, Any]) -> Run:
+    columns = saved["result"]["history"]
+    history = History(
+        **{
+            key: np.array(column, dtype=int if key == "iteration" else float)
+            for key, column in columns.items()
+        }
+    )
+    return _record(Run, saved, result=_record(Result, saved["result"], history=history))
+
+
+def decode(content: bytes, name: str) -> dict[str, Any]:
+    """The fields of the Report."""
+    try:
+        saved = json.loads(content)
+        version = saved["format_version"] if saved["format"] == FORMAT else None
+        if version == VERSION:
+            return {
+                "f_star": _number(saved["f_star"]),
+                "reference": _record(Reference, saved["reference"]),
+                "runs": [_run(run) for run in saved["runs"]],
+                "maximize": bool(saved["maximize"]),
+                "tol": float(saved["tol"]),
+                "notes": list(saved["notes"]),
+            }
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise ValueError(
+            f"{name} is not a report saved as JSON, or is damaged: {error!r}"
+        ) from None
+    raise ValueError(
+        f"{name} has format version {version}, and this release reads {VERSION}: upgrade cvxsubgrad"
+    )

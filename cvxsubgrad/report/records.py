@@ -1,0 +1,33 @@
+"""The parts of a report."""
+
+from dataclasses import dataclass
+
+from ..engine.result import Result
+
+
+@dataclass(frozen=True)
+class Reference:
+    solver: str
+    status: str
+    value: float | None = None
+    #: Between the solver's own primal and dual objectives, where it tells.
+    duality_gap: float | None = None
+    seconds: float | None = None
+    #: Of its point, measured as for the runs.
+    violation: float | None = None
+    #: Why it failed, if it did.
+    message: str = ""
+
+
+@dataclass(frozen=True)
+class Run:
+    label: str
+    result: Result
+    #: Positive is worse than f*. The relative one is over `max(1, |f*|)`.
+    suboptimality: float | None
+    relative_suboptimality: float | None
+    #: Whether the point meets the constraints to the tolerance.
+    feasible: bool
+    #: From the reference's point and dual values, over `max(1, their length)`.
+    point_distance: float | None = None
+    dual_distance: float | None = None

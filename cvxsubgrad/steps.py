@@ -1,0 +1,197 @@
+"""Step rules. A rule is any callable that takes a `StepState` and returns the step size α.
+
+A method moves by `-α` times its direction. The rules are those of Boyd and Park, "Subgradient
+Methods", 2014, sections 2.2, 3.3 and 4.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from math import inf, isfinite, sqrt
+from numbers import Real
+from typing import Protocol
+
+__all__ = [
+    "ConstantLength",
+    "ConstantSize",
+    "Diminishing",
+    "DiminishingLength",
+    "EstimatedPolyak",
+    "FixedHorizon",
+    "Geometric",
+    "Halving",
+    "Polyak",
+    "SquareSummable",
+    "SquareSummableLength",
+    "StepRule",
+    "StepState",
+]
+
+
+@dataclass(slots=True)
+class StepState:
+    """What a rule may use. Values are of the minimised objective, which is `sense` times yours."""
+
+    #: The number of the step, from 1.
+    k: int = 0
+    value: float = inf
+    best: float = inf
+    #: The Euclidean length of the direction; never zero.
+    norm: float = 1.0
+    #: The last step size, and the number of steps since `best` improved.
+    previous: float = 0.0
+    idle: int = 0
+    sense: float = 1.0
+
+
+class StepRule(Protocol):
+    def __call__(self, state: StepState, /) -> float: ...
+
+
+@dataclass(frozen=True)
+class _Positive:
+    """A rule whose numbers are positive; an offset `b` may also be zero."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if not (isinstance(value, Real) and 0 <= value < inf and (value or field.name == "b")):
+                raise ValueError(
+                    f"{type(self).__name__} needs a positive {field.name}, not {value!r}"
+                )
+
+
+@dataclass(frozen=True)
+class ConstantSize(_Positive):
+    """`α = alpha`."""
+
+    alpha: float
+
+    def __call__(self, state: StepState) -> float:
+        return self.alpha
+
+
+@dataclass(frozen=True)
+class ConstantLength(_Positive):
+    """`α = gamma / ‖g‖`."""
+
+    gamma: float
+
+    def __call__(self, state: StepState) -> float:
+        return self.gamma / state.norm
+
+
+@dataclass(frozen=True)
+class SquareSummable(_Positive):
+    """`α = a / (b + k)`."""
+
+    a: float
+    b: float = 0
+
+    def __call__(self, state: StepState) -> float:
+        return self.a / (self.b + state.k)
+
+
+@dataclass(frozen=True)
+class SquareSummableLength(_Positive):
+    """`α = a / ((b + k) ‖g‖)`."""
+
+    a: float
+    b: float = 0
+
+    def __call__(self, state: StepState) -> float:
+        return self.a / (self.b + state.k) / state.norm
+
+
+@dataclass(frozen=True)
+class Diminishing(_Positive):
+    """`α = a / √k`."""
+
+    a: float
+
+    def __call__(self, state: StepState) -> float:
+        return self.a / sqrt(state.k)
+
+
+@dataclass(frozen=True)
+class DiminishingLength(_Positive):
+    """`α = a / (√k ‖g‖)`."""
+
+    a: float
+
+    def __call__(self, state: StepState) -> float:
+        return self.a / sqrt(state.k) / state.norm
+
+
+@dataclass(frozen=True)
+class Geometric(_Positive):
+    """`α = a · ratio^k`."""
+
+    a: float
+    ratio: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.ratio > 1:
+            raise ValueError(f"Geometric needs a ratio of at most 1, not {self.ratio!r}")
+
+    def __call__(self, state: StepState) -> float:
+        return self.a * self.ratio**state.k
+
+
+@dataclass(frozen=True)
+class FixedHorizon(_Positive):
+    """`α = (R / G) / √iterations`, which is best for a run of just that many steps."""
+
+    R: float
+    G: float
+    iterations: int
+
+    def __call__(self, state: StepState) -> float:
+        return self.R / self.G / sqrt(self.iterations)
+
+
+@dataclass(frozen=True)
+class Halving(_Positive):
+    """`α = a` at first, halved after every `patience` steps in a row that find no better value."""
+
+    a: float
+    patience: int = 20
+
+    def __call__(self, state: StepState) -> float:
+        if not state.previous:
+            return self.a
+        stalled = state.idle > 0 and state.idle % self.patience == 0
+        return state.previous / 2 if stalled else state.previous
+
+
+@dataclass(frozen=True)
+class Polyak:
+    """`α = (f - optimum) / ‖g‖²`. Inside `compare`, `optimum=None` takes the reference's."""
+
+    optimum: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.optimum is not None and not isfinite(self.optimum):
+            raise ValueError(f"Polyak needs a finite optimum, not {self.optimum!r}")
+
+    def __call__(self, state: StepState) -> float:
+        assert self.optimum is not None
+        return max(state.value - state.sense * self.optimum, 0.0) / state.norm**2
+
+
+@dataclass(frozen=True)
+class EstimatedPolyak:
+    """`α = (f - f_best + gamma(k)) / ‖g‖²`."""
+
+    gamma: Callable[[int], float]
+
+    def __post_init__(self) -> None:
+        if not callable(self.gamma):
+            raise ValueError(
+                "EstimatedPolyak needs a function of k, such as lambda k: 10 / (10 + k)"
+            )
+
+    def __call__(self, state: StepState) -> float:
+        return (state.value - state.best + self.gamma(state.k)) / state.norm**2
