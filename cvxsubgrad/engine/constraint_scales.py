@@ -14,10 +14,10 @@ if TYPE_CHECKING:
 _PROBES = 8
 
 
-def constraint_scales(model: Model, x: Array) -> Array:
-    """For each entry of `Sweep.constraints`, about one over the length of its gradient near `x`."""
+def constraint_scales(model: Model, x: Array, reach: float) -> Array:
+    """For each entry of `Sweep.constraints`, about one over the length of its gradient within
+    `reach` of `x`."""
     tape, rng = model.tape, np.random.default_rng(0)
-    reach = 0.1 * max(float(np.abs(x).max(initial=0.0)), 1.0)
     with np.errstate(all="ignore"):
         here = tape.sweep(x, slopes=False).constraints()
         points = x + reach * rng.choice([-1.0, 1.0], (_PROBES, x.size))

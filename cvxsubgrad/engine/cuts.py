@@ -34,7 +34,7 @@ class Cuts:
     def values_at(self, x: Array) -> Array:
         """Rounded down, so that a steep cut from far away still lies below the function."""
         terms, values = self.slopes * (x - self._points[: self.count]), self._values[: self.count]
-        return values + terms.sum(axis=1) - 1e-15 * (np.abs(terms).sum(axis=1) + np.abs(values))
+        return values + terms.sum(axis=1) - 1e-13 * (np.abs(terms).sum(axis=1) + np.abs(values))
 
     def add(self, point: Array, value: float, slope: Array, of_objective: bool) -> None:
         """When full, the cut that has been idle longest gives way."""

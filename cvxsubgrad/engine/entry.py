@@ -28,4 +28,4 @@ def enter_domain(tape: Tape, x: Array, project: Callable[[Array], Array]) -> Arr
             return x
         label = sweep.steps[sweep.blocked[0]].stage
         x = project(across_the_cut(x, sweep, 0.99**step / (1 + step / 20)))
-    raise Obstacle(f"no point was found in the domain of {label.label}; give one as `start`")
+    raise Obstacle(f"no point was found inside the domain of {label.label}; give one as `start`")

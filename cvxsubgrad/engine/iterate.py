@@ -66,5 +66,7 @@ class Iterate:
     iteration: int | None = None
     #: A status and a message, to end the run with.
     verdict: tuple[str, str] | None = None
+    #: Whether to return this point, though infeasible, in place of earlier infeasible ones.
+    preferred: bool = False
     #: The share of this point's subgradient in the running average, for methods that keep one.
     mix: float | None = None

@@ -48,7 +48,8 @@ class Loop:
     def __init__(self, task: Task, sense: float, began: float, observer: Observer | None) -> None:
         self.task, self.sense, self.began, self.observer = task, sense, began, observer
         self.best: Iterate | None = None
-        self.rank = (4, inf)
+        self.rank: tuple[int, float] = (4, inf)
+        self.nearly_feasible: Iterate | None = None
         self.dual: Dual | None = None
         self.best_value, self.bound, self.by_radius = inf, -inf, False
         self.iteration = -1
@@ -114,7 +115,9 @@ class Loop:
         if not isfinite(value) or not violation < inf:
             rank = (3, inf)
         elif violation > self.task.tol:
-            rank = (2, violation)
+            rank = (2, -self.iteration if iterate.preferred else violation)
+            if iterate.shortfall is not None and violation <= self.task.tol**0.5:
+                self.nearly_feasible = iterate
         else:
             self.best_value = min(self.best_value, value)
             if violation <= FEASIBLE_UP_TO_ROUNDING and iterate.shortfall is None:
@@ -171,6 +174,10 @@ class Loop:
         self, status: str, message: str, algorithm: str, failure: BaseException | None
     ) -> Outcome:
         best = self.best or Iterate(self.task.start, np.nan, np.nan)
+        rival = self.nearly_feasible
+        if status in (USER_LIMIT, INACCURATE) and rival is not None and self.rank[0] < 2:
+            # An early point that happens to be feasible should not hide a far better one.
+            best = min(best, rival, key=lambda point: point.value + 10 * (point.shortfall or 0.0))
         x: Array | None = best.x
         value, bound, dual = best.value, self.bound, self.dual
         gap = residual = None

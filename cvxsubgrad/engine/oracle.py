@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Array, length
+from ..arrays import Array, largest, length
 from ..program.tape import Sweep
 from ..region.polyhedron import Polyhedron
 from .entry import enter_domain
@@ -63,7 +63,7 @@ class Oracle:
         if self.hull is None:
             return direction
         along = self.hull.tangent(direction)
-        return along if length(along) > 1e-14 * length(direction) else np.zeros_like(along)
+        return along if largest(along) > 1e-14 * largest(direction) else np.zeros_like(along)
 
     def ask(self, x: Array) -> Answer:
         sweep = self.tape.sweep(x)
@@ -107,22 +107,31 @@ def entry_gradient(sweep: Sweep, values: Array, entry: int) -> Array:
 
 
 class ExactPenalty:
-    """The objective plus a weight times the worst violation. The weight rises by itself whenever a
-    stretch of answers fails to halve the violation."""
+    """The objective plus a weight times the worst violation.
+
+    The weight rises by itself after a stretch of answers that drift away from the feasible set,
+    or settle outside it.
+    """
 
     def __init__(self, size: int) -> None:
-        self.weight, self._window = 0.0, 20 + 2 * size
-        self._seen, self._least, self._least_before = 0, inf, inf
+        self.weight, self._ceiling, self._window = 0.0, 0.0, 20 + 2 * size
+        self._seen: list[tuple[float, float]] = []
+        self._least_before = inf
 
     def see(self, answer: Answer) -> None:
         if answer.normal is not None and not self.weight and answer.normal.any():
             self.weight = 2 * (length(answer.slope) or 1.0) / length(answer.normal)
             self._ceiling = 1e9 * self.weight
-        self._seen, self._least = self._seen + 1, min(self._least, answer.excess)
-        if self._seen % self._window == 0:
-            if self.weight and self._least > 0.5 * self._least_before:
+        if not self.weight:
+            return
+        self._seen.append((self.merit(answer), answer.excess))
+        if len(self._seen) == self._window:
+            merits, excesses = np.array(self._seen).T
+            least, noise = excesses.min(), np.median(merits) - merits.min()
+            settled = least > 0.5 * self._least_before and self.weight * least > noise
+            if settled or least > 10 * self._least_before > 0:
                 self.weight = min(4 * self.weight, self._ceiling)
-            self._least_before, self._least = self._least, inf
+            self._seen, self._least_before = [], least
 
     def merit(self, answer: Answer) -> float:
         return answer.value + self.weight * answer.excess

@@ -16,27 +16,29 @@ class MovingTarget:
     """
 
     def __init__(self, start: Array) -> None:
-        self.reach = 0.1 * max(length(start), 1.0)
-        #: How far below the best value the target lies.
-        self.depth = 0.0
-        self._mark, self._marked_at = inf, 0
+        #: The longest step allowed, and how far below the best value the target lies.
+        self.reach, self.depth = max(length(start), 1.0), 0.0
+        self._mark, self._marked_at, self._path = inf, 0, 0.0
 
-    def forget(self) -> None:
-        """Start afresh on a changed objective, with the same depth."""
-        self._mark = inf
+    def restart(self, depth: float) -> None:
+        """Go on with a changed objective. A depth of zero is chosen afresh."""
+        self.depth, self._mark = depth, inf
 
     def __call__(self, state: StepState) -> float:
-        self.depth = self.depth or self.reach * state.norm
-        if self._mark == inf:
-            self._mark, self._marked_at = state.best, state.k
+        self.depth = self.depth or 0.1 * self.reach * state.norm
         waited = state.k - self._marked_at
-        if state.best <= self._mark - 0.5 * self.depth:
-            self.depth *= 1.5 if waited <= 3 else 1.0
-            self._mark, self._marked_at = state.best, state.k
-        elif waited >= 20 + state.k // 25:
+        met = state.best <= self._mark - 0.5 * self.depth
+        missed = waited >= 20 and (self._path > 10 * self.reach or waited >= 80 + state.k // 20)
+        if met and self._mark < inf:
+            self.depth *= 1.5 if waited <= 3 else 1.3
+            self.reach = max(self.reach, 2 * self._path / waited**0.5)
+        elif missed and not met:
             self.depth *= 0.5
-            self._mark, self._marked_at = state.best, state.k
-        return (state.value - state.best + self.depth) / state.norm**2
+        if met or missed:
+            self._mark, self._marked_at, self._path = state.best, state.k, 0.0
+        stride = min((state.value - state.best + self.depth) / state.norm, self.reach)
+        self._path += stride
+        return stride / state.norm
 
 
 def needs_values(rule: StepRule) -> bool:

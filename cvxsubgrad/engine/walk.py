@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 class Walk:
     """Evaluates iterates that are feasible by projection, and sizes the steps between them."""
 
-    def __init__(self, model: Model, task: Task, rule: StepRule | None) -> None:
+    def __init__(self, model: Model, task: Task, rule: StepRule | None, untuned: bool = False) -> None:
+        """Unless the user chose the rule, a step that overflows is shortened, and subgradients
+        lose the part that the equations would project away."""
+        self._untuned, self._tangent = untuned or rule is None, model.region.tangent
         self.tape, self.project = model.tape, model.region.project
         self.start = self._last = enter_domain(self.tape, task.start, self.project)
         self.stepper = Stepper(rule or MovingTarget(self.start), model.sense)
@@ -28,6 +31,11 @@ class Walk:
     def look(self, x: Array) -> tuple[Iterate, Array]:
         """The iterate and a subgradient. A point outside the domain is first brought back."""
         sweep = self.tape.objective_sweep(x)
+        while self._untuned and sweep.blocked is None and not sweep.value < 1e100:
+            if not length(x - self._last) > 1e-15 * length(x):
+                raise OverflowError
+            x = (x + self._last) / 2
+            sweep = self.tape.objective_sweep(x)
         margin = 0.0 if sweep.blocked is None else 0.1 * length(x - self._last)
         for attempt in range(200):
             if sweep.blocked is None:
@@ -41,6 +49,8 @@ class Walk:
             sweep = self.tape.objective_sweep(x)
         self._sweep, self._last = sweep, x
         self._slope = slope = sweep.final_gradient()
+        if self._untuned:
+            slope = self._tangent(slope)
         self.norm = length(slope)
         self.stepper.see(sweep.value)
         bound, by_radius = self.cuts.bound(x)

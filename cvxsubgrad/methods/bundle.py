@@ -70,12 +70,12 @@ class Bundle(Method):
             else:
                 streak = min(streak, 0) - 1
                 error = centre.value - trial.value - float(trial.slope @ (centre.x - trial.x))
-                if streak < -3 and error > 10 * predicted > gap:
+                if streak < -3 and error > 10 * max(predicted, gap):
                     weight, streak = min(fitted, 10 * weight), 0
             if predicted <= 0.5 * gap:
                 iterate = certifier.review(centre, iterate)
-                # Little is predicted, yet the slope is not flat: look further afield.
-                weight /= 2
+                # Little is predicted, yet the slope is not flat: probe where the cuts will tell.
+                weight *= 0.5 if gain > -10 * gap else 2.0
             yield iterate
             if weight < 1e-100:
                 return

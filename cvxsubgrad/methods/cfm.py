@@ -20,12 +20,16 @@ if TYPE_CHECKING:
     from ..model import Model
 
 
-def deflected(slope: Array, direction: Array, gamma: float) -> Array:
-    """`g + β s` with `β = max(0, -gamma s·g / ‖s‖²)`."""
+def deflected(slope: Array, direction: Array, gamma: float, guarded: bool) -> Array:
+    """`g + β s` with `β = max(0, -gamma s·g / ‖s‖²)`.
+
+    After a step that was too long this can point uphill, and stay so. `guarded` then takes `g`.
+    """
     opposition = -float(direction.dot(slope))
     if not opposition > 0:
         return slope
-    return slope + gamma * opposition / float(direction.dot(direction)) * direction
+    turned = slope + gamma * opposition / float(direction.dot(direction)) * direction
+    return slope if guarded and turned.dot(slope) <= 0 else turned
 
 
 @dataclass(frozen=True)
@@ -47,4 +51,4 @@ class CFM(Method):
         while True:
             yield iterate
             iterate, slope = walk.look(walk.project(iterate.x - walk.size(direction) * direction))
-            direction = deflected(slope, direction, self.gamma)
+            direction = deflected(slope, direction, self.gamma, guarded=self.step is None)

@@ -52,6 +52,7 @@ class FrankWolfe(Method):
         if not region.can_project and tape.sweep(x, slopes=False).violation() > 1e-12:
             x = region.minimiser(np.zeros(x.size))  # type: ignore[assignment]
         x = enter_domain(tape, x, region.project)
+        share = 0.5
         while True:
             value, gradient = tape.objective(x)
             if not value + length(gradient) < inf:
@@ -64,7 +65,7 @@ class FrankWolfe(Method):
             direction = vertex - x
             flat = -self.search_slope * float(gradient @ direction)
             share = bisection(
-                partial(_slope_along, model, x, direction), 1.0, 1.0,
+                partial(_slope_along, model, x, direction), 2 * share, 1.0,
                 steps=self.search_steps, width=self.search_width, slope=flat,
             )  # fmt: skip
             if not (share and flat >= 0):

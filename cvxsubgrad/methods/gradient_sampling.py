@@ -23,11 +23,13 @@ from .base import Method
 if TYPE_CHECKING:
     from ..model import Model
 
+_FIRST_FLATNESS = 0.1
+
 
 @dataclass(frozen=True)
 class GradientSampling(Method):
     """Search along the shortest average of subgradients sampled in a ball, which shrinks when that
-    is short or gains nothing. `samples` defaults to twice the variables.
+    is short. The search backtracks. `samples` defaults to twice the variables.
 
     Inequalities enter by an exact penalty.
     """
@@ -36,7 +38,7 @@ class GradientSampling(Method):
     seed: int = 0
     name = "gradient_sampling"
     needs = (needs.square_state,)
-    default_iterations = 1000
+    default_iterations = 2000
 
     def __post_init__(self) -> None:
         self._check("samples", 1)
@@ -50,45 +52,44 @@ class GradientSampling(Method):
         penalty.see(centre)
         radius = 0.1 * max(length(centre.x), 1.0)
         yield certifier.record(centre)
+        nearby, stride, flat, failures = [centre], radius, _FIRST_FLATNESS, 0
         while radius > 1e-15 * length(centre.x) + 1e-100:
-            slopes = [penalty.slope(centre)]
+            nearby = [a for a in nearby[-2 * count :] if length(a.x - centre.x) <= radius]
             for _ in range(count):
                 task.check_time()
                 offset = rng.normal(size=n)
                 offset *= radius * rng.random() ** (1 / n) / length(offset)
-                sample = oracle.ask_toward(centre.x, centre.x + oracle.tangent(offset))
-                certifier.record(sample)
-                penalty.see(centre if penalty.weight else sample)
-                slopes.append(penalty.slope(sample))
-            shortest = _shortest_average(np.array(slopes))
-            stride = 0.0
-            if length(shortest) > 1e-6 * length(slopes[0]):
-                direction = -shortest / length(shortest)
-                slope_at = partial(_slope_along, oracle, penalty, centre.x, direction)
-                stride = bisection(slope_at, radius, 1e3 * radius, steps=8, width=0.0, slope=0.0)
-                trial = oracle.ask_toward(centre.x, oracle.settle(centre.x + stride * direction))
+                nearby.append(oracle.ask_toward(centre.x, centre.x + oracle.tangent(offset)))
+                certifier.record(nearby[-1])
+                penalty.see(centre if penalty.weight else nearby[-1])
+            slopes = np.array([penalty.slope(answer) for answer in (centre, *nearby)])
+            weights = _shortest_average(slopes)
+            shortest = weights @ slopes
+            nearby = [answer for answer, weight in zip(nearby, weights[1:]) if weight > 0]
+            stationary = length(shortest) <= flat * length(slopes[0])
+            stride, failures = max(4 * stride, radius), failures + 1
+            while not stationary and stride >= radius / 4:
+                wanted = oracle.settle(centre.x - stride / length(shortest) * shortest)
+                trial = oracle.ask_toward(centre.x, wanted)
+                certifier.record(trial)
                 penalty.see(trial)
-                if penalty.merit(trial) < penalty.merit(centre):
-                    centre = trial
-                else:
-                    stride = 0.0
+                # A trial that fails within the ball shows a subgradient that the samples missed.
+                nearby.append(trial)
+                if penalty.merit(trial) < penalty.merit(centre) - 0.01 * stride * length(shortest):
+                    centre, failures = trial, 0
+                    break
+                stride /= 2
             iterate = certifier.record(centre)
-            if stride < 0.1 * radius:
-                iterate, radius = certifier.review(centre, iterate), radius / 3
-            elif stride > 30 * radius:
-                radius *= 3
+            if flat == _FIRST_FLATNESS:
+                radius = max(radius, 0.1 * length(centre.x - task.start))
+            if stationary or failures > 10 + n:
+                iterate = certifier.review(centre, iterate)
+                radius, stride, flat, failures = radius / 4, radius / 4, max(flat / 4, 1e-6), 0
             yield iterate
 
 
 def _shortest_average(slopes: Array) -> Array:
-    unit = largest(slopes) or 1.0
-    columns = np.vstack([slopes.T / unit, np.ones(len(slopes))])
+    """The weights of the shortest vector in the slopes' convex hull."""
+    columns = np.vstack([slopes.T / (largest(slopes) or 1.0), np.ones(len(slopes))])
     weights = nonnegative_fit(columns, np.eye(1, len(columns), len(columns) - 1)[0])
-    return slopes[0] if weights is None else weights @ slopes / weights.sum()
-
-
-def _slope_along(
-    oracle: Oracle, penalty: ExactPenalty, x: Array, direction: Array, stride: float
-) -> float:
-    answer = oracle.ask(x + stride * direction)
-    return float(penalty.slope(answer) @ direction) if answer.value < inf else inf
+    return np.eye(1, len(slopes))[0] if weights is None else weights / weights.sum()

@@ -43,7 +43,7 @@ class Mirror(Method):
         def untuned(state: StepState) -> float:
             return 1 / (spread * state.k**0.5)
 
-        walk = Walk(model, task, self.step or untuned)
+        walk = Walk(model, task, self.step or untuned, untuned=self.step is None)
         while True:
             for simplex in simplices:
                 logs[simplex.columns] = _rescaled(simplex, logs[simplex.columns])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -25,12 +25,17 @@ _STAGE = 400
 _GROWTH = 3.0
 
 
+class _Visit(NamedTuple):
+    merit: float
+    penalty: float
+
+
 @dataclass(frozen=True)
 class Penalty(Method):
     """Minimise `f + weight Σ vᵢ` over the violations `v`, or `f + weight Σ vᵢ²` if `squared`.
 
-    A stage of 400 steps that ends infeasible triples the weight, and the next starts from its best
-    point. Without a `step`, the violations are scaled and the directions deflected as in `CFM`.
+    A stage of 400 steps that settles at an infeasible point triples the weight, and the next
+    starts there. Without a `step`, the violations are scaled and the directions deflected as in `CFM`.
     """
 
     step: StepRule | None = None
@@ -45,41 +50,40 @@ class Penalty(Method):
 
     def run(self, model: Model, task: Task) -> Iterator[Iterate]:
         tape, tuned = model.tape, self.step is not None
-        x = anchor = enter_domain(tape, task.start, lambda point: point)
-        scales = np.ones(tape.owners.size) if tuned else constraint_scales(model, x)
+        x = inside = enter_domain(tape, task.start, lambda point: point)
+        scales = np.ones(tape.owners.size) if tuned else constraint_scales(model, x, 0.1)
         weight = self.weight or (1.0 if tuned else length(tape.objective(x)[1]) or 1.0)
         target, direction = MovingTarget(x), np.zeros(x.size)
         stepper = Stepper(self.step or target, model.sense)
-        best, best_penalty, entry_penalty = Iterate(x, inf), 0.0, inf
+        stage: list[_Visit] = []
         while True:
             sweep = tape.sweep(x)
             if sweep.blocked is not None:
-                x = (x + anchor) / 2
+                x = inside if length(x - inside) <= 1e-15 * length(x) else (x + inside) / 2
                 continue
-            values, anchor = sweep.constraints(), x
+            values, inside = sweep.constraints(), x
             excess = np.where(tape.is_equality, values, np.maximum(values, 0.0)) * scales
             penalty = float(excess @ excess if self.squared else np.abs(excess).sum())
-            slope = sweep.gradient(
-                1.0, weight * scales * (2 * excess if self.squared else np.sign(excess))
-            )
-            iterate = Iterate(x, sweep.value, sweep.violation(values))
-            if not slope.any():
-                iterate.bound = sweep.value + weight * penalty
+            rates = 2 * excess if self.squared else np.sign(excess)
+            slope = sweep.gradient(1.0, weight * scales * rates)
+            merit = sweep.value + weight * penalty
+            iterate = Iterate(x, sweep.value, sweep.violation(values), -inf if slope.any() else merit)
+            stepper.see(merit)
+            iterate.preferred = not stepper.state.idle
             yield iterate
-            stepper.see(sweep.value + weight * penalty)
+            stage.append(_Visit(merit, penalty))
+            if len(stage) == 1:
+                first = x
             if not stepper.state.idle:
-                best, best_penalty = iterate, penalty
-            if entry_penalty == inf:
-                entry, entry_penalty = iterate, penalty
+                best, best_x, unmet = stage[-1], x, iterate.violation > task.tol
             # A weight that is too small lets the penalised objective fall without end.
-            runaway = not tuned and best_penalty > 1e3 * max(entry_penalty, 1.0 + length(entry.x))
-            if runaway or (stepper.state.k % _STAGE == 0 and best.violation > task.tol):
-                if runaway:
-                    best, best_penalty, target.depth = entry, entry_penalty, 0.0
-                target.depth = max(target.depth, weight * best_penalty) if not runaway else 0.0
-                weight *= _GROWTH
-                x, stepper.state.best, entry_penalty = best.x, inf, inf
-                target.forget()
-                continue
-            direction = slope if tuned else deflected(slope, direction, 1.5)
+            runaway = not tuned and best.penalty > 1e4 * (1 + stage[0].penalty + length(first))
+            if runaway or len(stage) == _STAGE or not slope.any():
+                noise = float(np.median([visit.merit for visit in stage])) - best.merit
+                stage = []
+                if runaway or (unmet and (self.squared or weight * best.penalty > noise)):
+                    target.restart(0.0 if runaway else max(target.depth, weight * best.penalty))
+                    x, weight, stepper.state.best = first if runaway else best_x, weight * _GROWTH, inf
+                    continue
+            direction = slope if tuned else deflected(slope, direction, 1.5, guarded=True)
             x = x - stepper.size(length(direction)) * direction

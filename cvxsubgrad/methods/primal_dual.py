@@ -17,7 +17,8 @@ from ..engine.constraint_scales import constraint_scales
 from ..engine.entry import across_the_cut, enter_domain
 from ..engine.iterate import Dual, Iterate, Task
 from ..engine.stepping import Stepper
-from ..steps import StepRule
+from ..arrays import Array
+from ..steps import DiminishingLength, StepRule
 from .base import Method
 
 if TYPE_CHECKING:
@@ -44,41 +45,52 @@ class PrimalDual(Method):
 
     def run(self, model: Model, task: Task) -> Iterator[Iterate]:
         tape = model.tape
-        x = start = enter_domain(tape, task.start, lambda point: point)
-        stepper = Stepper(
-            self.step or (lambda state: 0.3 / (state.k**0.5 * state.norm)), model.sense
-        )
-        multipliers, scales = np.zeros(tape.owners.size), np.ones(tape.owners.size)
-        gain = reach = 1.0
-        if self.step is None:
-            scales, gain, reach = constraint_scales(model, x), 0.0, 1e-6 * max(length(x), 1.0)
+        x = enter_domain(tape, task.start, lambda point: point)
+        stepper = Stepper(self.step or DiminishingLength(0.3), model.sense)
+        units, multipliers = _Units(model, x), np.zeros(tape.owners.size)
         while True:
             sweep = tape.sweep(x)
             if sweep.blocked is not None:
-                x = across_the_cut(x, sweep, 0.01 * reach / max(stepper.state.k, 1) ** 0.5)
                 yield Iterate(x, inf, inf)
+                x = across_the_cut(x, sweep, 0.01 * units.distance / (stepper.state.k + 1) ** 0.5)
                 continue
+            stepper.see(sweep.value)
             values = sweep.constraints()
-            residual = np.where(tape.is_equality, values, np.maximum(values, 0.0)) * scales
+            excess = np.where(tape.is_equality, values, np.maximum(values, 0.0))
             if self.step is None:
-                reach = max(reach, length(x - start), largest(residual))
-                gain = (
-                    0.99 * gain + 0.01 * length(sweep.gradient())
-                    if gain
-                    else length(sweep.gradient()) or 1.0
-                )
-            residual /= reach
-            pull = (multipliers + self.rho * residual) * scales * (tape.is_equality | (values > 0))
-            direction = sweep.gradient(1 / gain, pull)
+                units.adapt(stepper.state.k, x, length(sweep.gradient()), excess)
+            residual = excess * units.scales / units.distance
+            pull = (multipliers + self.rho * residual) * (tape.is_equality | (values > 0))
+            direction = sweep.gradient(1 / units.slope, pull * units.scales)
             iterate = Iterate(x, sweep.value, sweep.violation(values))
             if not direction.any() and not residual.any():
                 iterate.bound = sweep.value
             if tape.is_equality.all():
-                prices = gain * multipliers * scales
-                iterate.dual = Dual(
-                    prices, sweep.value + float(prices @ values), gain * length(direction)
-                )
+                prices = units.slope * multipliers * units.scales
+                lagrangian = sweep.value + float(prices @ values)
+                iterate.dual = Dual(prices, lagrangian, units.slope * length(direction))
             yield iterate
-            stepper.see(sweep.value)
             size = stepper.size(float(np.hypot(length(direction), length(residual))))
-            x, multipliers = x - size * reach * direction, multipliers + size * residual
+            x = x - size * units.distance * direction
+            multipliers = multipliers + size * units.urgency * residual
+
+
+class _Units:
+    """The scales of the untuned method. They are all one until `adapt` is called."""
+
+    def __init__(self, model: Model, start: Array) -> None:
+        self.model, self.start = model, start
+        self.distance = self.slope = 1.0
+        self.scales: Array | float = 1.0
+        self.urgency: Array | float = 1.0
+
+    def adapt(self, k: int, x: Array, slope: float, excess: Array) -> None:
+        if k == 1:
+            self.scales, self.slope = constraint_scales(self.model, x, 0.1), slope or 1.0
+            self.distance = max(1e-6 * max(length(x), 1.0), largest(excess * self.scales))
+        self.distance = max(self.distance, length(x - self.start))
+        self.slope += 0.01 * ((slope or self.slope) - self.slope)
+        if k % 16 == 0 and (k <= 512 or k % 512 == 0):
+            self.scales = constraint_scales(self.model, x, self.distance / max(x.size, 1) ** 0.5)
+        # Violations shrink with the steps, and would leave these multipliers too small for ever.
+        self.urgency = np.where(self.model.tape.is_equality, 1.0, k**0.5)

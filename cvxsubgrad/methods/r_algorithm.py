@@ -64,9 +64,9 @@ class RAlgorithm(Method):
         self, oracle: Oracle, penalty: ExactPenalty, answer: Answer, stride: float
     ) -> Iterator[Answer]:
         """Answers along the way, until the steps fall below rounding."""
-        metric, slope = np.eye(answer.x.size), penalty.slope(answer)
+        metric, slope = oracle.tangent(np.eye(answer.x.size)), penalty.slope(answer)
         while size := length(pull := slope @ metric):
-            direction, origin, steps = metric @ (pull / size), answer.x, 0
+            direction, origin, steps = oracle.tangent(metric @ (pull / size)), answer.x, 0
             while steps == 0 or direction @ penalty.slope(answer) > 0:
                 wanted = oracle.settle(answer.x - stride * direction)
                 previous, answer = answer.x, oracle.ask_toward(answer.x, wanted)

@@ -40,10 +40,11 @@ class Switching(Method):
 
     def run(self, model: Model, task: Task) -> Iterator[Iterate]:
         oracle = Oracle(model)
-        x = oracle.start(task.start)
-        stepper = Stepper(self.step or MovingTarget(x), model.sense)
+        x = last_feasible = oracle.start(task.start)
+        target = MovingTarget(x)
+        stepper = Stepper(self.step or target, model.sense)
         follows_rule = self.margin is None and self.step is not None and not needs_values(self.step)
-        stride = 0.0
+        stride = overshoot = 0.0
         while True:
             answer = oracle.ask(x)
             yield oracle.iterate(answer)
@@ -54,15 +55,17 @@ class Switching(Method):
             if not norm:
                 return
             if answer.normal is None:
-                size = stepper.size(norm)
+                if stepper.state.idle and length(x - last_feasible) < 0.05 * stride:
+                    # The constraints undid nearly all of the last step, so it was too long.
+                    target.depth /= 2
+                size, last_feasible = stepper.size(norm), x
                 stride = size * norm
+                overshoot = min(stride, 10 * overshoot) if overshoot else stride
             elif follows_rule:
                 size = stepper.size(norm)
             else:
                 # Going a little past the boundary ends a run of these steps in finite time.
-                stride *= 0.9
-                margin = (
-                    0.1 * (answer.excess + stride * norm) if self.margin is None else self.margin
-                )
-                size = (answer.excess + margin) / norm**2
+                overshoot *= 0.98
+                untuned = 0.1 * (answer.excess + overshoot * norm)
+                size = (answer.excess + (untuned if self.margin is None else self.margin)) / norm**2
             x = oracle.settle(x - size * direction)

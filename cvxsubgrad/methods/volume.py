@@ -37,10 +37,11 @@ class Volume(Method):
 
     def run(self, model: Model, task: Task) -> Iterator[Iterate]:
         factor, largest_mix, failures, mix = _FIRST_FACTOR, self.mix, 0, 1.0
-        walk = Walk(model, task, lambda state: mix)
+        walk = Walk(model, task, lambda state: mix, untuned=True)
         best, direction = walk.look(walk.start)
         best.mix, first, mark = mix, best.value, best.value
-        first_depth = max(length(best.x), 1.0) * length(direction)
+        reach = max(length(best.x), 1.0)
+        first_depth = reach * length(direction)
         yield best
         while True:
             # Only the part of the direction that the sets let through counts toward its length.
@@ -48,6 +49,7 @@ class Volume(Method):
             free = (best.x - walk.project(best.x - probe * direction)) / probe
             depth = _TARGET * (max(abs(best.value), first - best.value) or first_depth)
             size = factor * depth / max(length(free), 1e-3 * length(direction), 1e-150) ** 2
+            size = min(size, reach / (length(free) or 1.0))
             iterate, slope = walk.look(walk.project(best.x - size * direction))
             change = slope - direction
             shortest = -float(direction @ change) / (float(change @ change) or 1.0)
@@ -55,7 +57,7 @@ class Volume(Method):
             walk.size()
             yield iterate
             if iterate.value < best.value:
-                best, failures = iterate, 0
+                best, failures, reach = iterate, 0, max(reach, 2 * length(iterate.x - best.x))
                 factor = min(factor * (2.0 if slope @ free >= 0 else 1.1), _LARGEST_FACTOR)
             elif (failures := failures + 1) % _FAILURES == 0:
                 factor = max(factor * _SHRINK, 1e-12)

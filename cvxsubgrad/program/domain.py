@@ -18,7 +18,7 @@ def into_domain(tape: Tape, box: Box, x: Array) -> tuple[Array, Sweep]:
         return x, sweep
     for attempt in range(_NUDGES):
         sweep = tape.sweep(x)
-        if sweep.blocked is None:
+        if not sweep.outside:
             return x, sweep
         depth, normal = sweep.domain_cut()
         normal = normal * ~(((x <= box.lower) & (normal > 0)) | ((x >= box.upper) & (normal < 0)))

@@ -14,6 +14,10 @@ from .affine import concatenate
 from .program import Program, Stage
 
 
+# A slope like this stands for none at all, as at the edge of the square root's domain.
+_VERTICAL = 1e15
+
+
 class _Step:
     """A stage, ready to run."""
 
@@ -34,7 +38,7 @@ class Sweep:
 
     def __init__(self, tape: Tape, steps: list[_Step], x: Array, slopes: bool) -> None:
         self.tape, self.steps, self.breach = tape, steps, 0.0
-        #: The first step whose argument is outside its domain, and that argument.
+        #: The first step whose argument is outside its domain or has no subgradient, and that.
         self.blocked: tuple[int, Array] | None = None
         self.slopes: list[Array] = [x] * len(steps)
         self.slots = slots = np.empty(tape.width) if steps is tape.steps else np.zeros(tape.width)
@@ -52,19 +56,24 @@ class Sweep:
             else:
                 slots[step.out] = step.function.value(inside)
             if step.domain is not None:
-                self._check_domain(number, batch, inside)
+                self._check_domain(number, batch, inside, slopes)
         value = float(tape.cost.dot(slots[tape.cost_span])) + tape.constant
         self.value = value if value == value else inf
 
-    def _check_domain(self, number: int, batch: Array, inside: Array) -> None:
+    def _check_domain(self, number: int, batch: Array, inside: Array, slopes: bool) -> None:
         step = self.steps[number]
         assert step.domain is not None
         breach = largest(batch - inside) / max(1.0, largest(batch))
         if breach <= (0.0 if step.domain.separable else 1e-14):
             breach = 0.0
         self.breach = max(self.breach, breach)
-        if self.blocked is None and (breach or not np.isfinite(self.slots[step.out]).all()):
+        steep = slopes and not largest(self.slopes[number]) < _VERTICAL
+        if self.blocked is None and (breach or steep or not np.isfinite(self.slots[step.out]).all()):
             self.blocked = number, batch
+
+    @property
+    def outside(self) -> bool:
+        return self.blocked is not None and (self.breach > 0 or not isfinite(self.value))
 
     def _reverse(self, seeds: Array, count: int) -> Array:
         for number in range(count - 1, -1, -1):
@@ -211,6 +220,6 @@ class Tape:
     def objective(self, x: Array) -> tuple[float, Array]:
         """Value and subgradient; outside the domain, infinity and a separating normal."""
         sweep = self.objective_sweep(x)
-        if sweep.blocked is not None:
+        if sweep.outside:
             return inf, sweep.domain_cut()[1]
         return sweep.value, sweep.final_gradient()

@@ -75,6 +75,10 @@ class CutBox(Piece):
             inside = self.box.project(point - shift[self.slab] * self.gains)
         return inside
 
+    def tangent(self, directions: Array) -> Array:
+        across = self._sums(self.gains * directions) * (self.rows.lower == self.rows.upper)
+        return directions - across[self.slab] * self.gains
+
     def minimiser(self, cost: Array) -> Array | None:
         if not self._uncapped:
             return Polyhedron(self.columns, self.rows).minimiser(cost)

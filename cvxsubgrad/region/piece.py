@@ -14,6 +14,10 @@ class Piece:
     def project(self, point: Array) -> Array:
         raise NotImplementedError
 
+    def tangent(self, directions: Array) -> Array:
+        """A direction without the part that the set's equations would project away."""
+        return directions
+
     def minimiser(self, cost: Array) -> Array | None:
         """A point with the least `cost · point`; None if none is known to exist."""
         return None

@@ -69,6 +69,12 @@ class Region:
                 point[piece.columns] = piece.project(x[piece.columns])
         return point
 
+    def tangent(self, direction: Array) -> Array:
+        along = direction.copy() if self.pieces else direction
+        for piece in self.pieces:
+            along[piece.columns] = piece.tangent(direction[piece.columns])
+        return along
+
     def minimiser(self, cost: Array) -> Array | None:
         """A point with the least `cost · point`; None if none is known to exist."""
         point = self.box.minimiser(cost * self.in_box)
