@@ -11,8 +11,8 @@ from .arrays import Array
 class Convex:
     """A closed convex function; a set counts as its indicator."""
 
-    #: A sum over entries, so that each entry may have a step of its own.
-    separable = False
+    #: Whether `prox` takes a different step for each entry.
+    free_steps = False
     #: Every entry of every subgradient lies between these.
     slopes: tuple[float, float] = (-np.inf, np.inf)
     #: What the entries of every subgradient add up to, if that is fixed.
@@ -28,6 +28,10 @@ class Convex:
     def prox(self, batch: Array, step: Array) -> Array:
         """Minimise `f(u) + Σ (u - batch)² / (2 step)`, for a step that `tie` leaves as it is."""
         raise NotImplementedError
+
+    def prox_cost(self, size: int) -> float:
+        """Rough nanoseconds for one column of `size` entries."""
+        return 4.0 * size
 
     def conjugate(self, dual: Array) -> Array:
         """The conjugate or an upper bound on it; infinite outside its domain."""
@@ -57,7 +61,7 @@ class Convex:
 
     def tie(self, steps: Array) -> Array:
         """Similar positive steps that `prox` accepts. Products and powers of such steps are too."""
-        if self.separable or len(steps) == 1:
+        if self.free_steps or len(steps) == 1:
             return steps
         return np.broadcast_to(steps.mean(axis=0), steps.shape)
 

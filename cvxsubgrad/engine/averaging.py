@@ -90,7 +90,7 @@ class AveragedCuts:
             if term.source is not None and id(term.source[0]) in self.duals:
                 mean = self.duals[id(term.source[0])][:, term.source[1]] / self.weight
                 term.part(dual)[:] = mean if term.scale is None else mean * term.scale
-        return self._prover(split.lifted(x[split.column_slots]), dual)[0]
+        return self._prover(split.lifted(x[split.column_slots]), dual)
 
 
 def _has_flat_split(model: Model) -> bool:

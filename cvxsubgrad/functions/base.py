@@ -67,7 +67,7 @@ class Function(Convex):
 class Separable(Function):
     """The sum of one scalar function over the entries of a column."""
 
-    separable = True
+    free_steps = True
 
     def entries(self, batch: Array) -> Array:
         raise NotImplementedError

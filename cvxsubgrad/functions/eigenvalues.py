@@ -56,6 +56,9 @@ class OfEigenvalues(Function):
             return batch - form.rebuild(values - moved, vectors)
         return form.rebuild(moved, vectors)
 
+    def prox_cost(self, size: int) -> float:
+        return SemidefiniteCone().prox_cost(size)
+
     def conjugate(self, dual: Array) -> Array:
         return self.inner.conjugate(_eigenvalues(dual))
 

@@ -12,7 +12,7 @@ from ..program.affine import Affine, constant, stack
 from ..program.cone_form import ConeForm
 from ..roots import increasing_root
 from ..sets.exponential import ExponentialCone
-from ..sets.simplex import project_capped_simplex, simplex_threshold
+from ..sets.simplex import capped_threshold, simplex_threshold
 from .base import Function, Separable
 
 
@@ -54,6 +54,7 @@ class Pos(Separable):
 @dataclass(frozen=True)
 class Max(Function):
     name = "maximum"
+    free_steps = True
     slopes = (0.0, 1.0)
     slope_total = 1.0
     homogeneous = True
@@ -65,7 +66,7 @@ class Max(Function):
         return indicate_top(batch)
 
     def prox(self, batch: Array, step: Array) -> Array:
-        return np.minimum(batch, simplex_threshold(batch, step[0]))
+        return np.minimum(batch, simplex_threshold(batch, step))
 
     def conjugate(self, dual: Array) -> Array:
         return _capped_simplex_indicator(dual, 1.0)
@@ -98,6 +99,7 @@ class SumLargest(_SortedSum):
 
     count: float
     name = "sum of largest"
+    free_steps = True
     slopes = (0.0, 1.0)
 
     @property
@@ -108,7 +110,8 @@ class SumLargest(_SortedSum):
         return np.clip(self.count - np.arange(size), 0.0, 1.0)
 
     def prox(self, batch: Array, step: Array) -> Array:
-        return batch - step[0] * project_capped_simplex(batch / step[0], self.count)
+        threshold = capped_threshold(batch, step, self.count)
+        return np.maximum(np.minimum(batch, threshold), batch - step)
 
     def conjugate(self, dual: Array) -> Array:
         return _capped_simplex_indicator(dual, self.count)

@@ -11,7 +11,7 @@ from ..program.affine import Affine, stack
 from ..program.cone_form import ConeForm
 from ..sets.power import PowerCone
 from ..sets.second_order import SecondOrderCone
-from ..sets.simplex import project_l1_ball
+from ..sets.simplex import shrink_to_l1_ball
 from .base import Function, Norm, Separable
 from .maxima import indicate_top
 
@@ -31,7 +31,7 @@ class Norm1(Separable, Norm):
         return batch - np.maximum(np.minimum(batch, step), -step)
 
     def project_ball(self, batch: Array, radius: Array) -> Array:
-        return project_l1_ball(batch, radius)
+        return batch - shrink_to_l1_ball(batch, np.maximum(radius, TINY))
 
     def extreme_point(self, dual: Array) -> Array:
         return NormInf().subgradient(dual)
@@ -71,6 +71,7 @@ class Norm2(Norm):
 @dataclass(frozen=True)
 class NormInf(Norm):
     name = "l∞"
+    free_steps = True
 
     def value(self, batch: Array) -> Array:
         return np.abs(batch).max(axis=0)
@@ -79,7 +80,7 @@ class NormInf(Norm):
         return indicate_top(np.abs(batch)) * np.sign(batch)
 
     def prox(self, batch: Array, step: Array) -> Array:
-        return batch - project_l1_ball(batch, step[0])
+        return shrink_to_l1_ball(batch, step)
 
     def dual_gauge(self, dual: Array) -> Array:
         return np.abs(dual).sum(axis=0)

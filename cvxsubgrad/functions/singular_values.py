@@ -61,6 +61,9 @@ class OfSingularValues(Norm):
         left, values, right = self._decompose(batch)
         return self._rebuild(left, self.inner.prox(values, step[: len(values)]), right)
 
+    def prox_cost(self, size: int) -> float:
+        return size * (80.0 + 0.4 * min(self.shape))
+
     def dual_gauge(self, dual: Array) -> Array:
         return self.inner.dual_gauge(self._spectrum(dual))
 

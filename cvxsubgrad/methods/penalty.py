@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..arrays import length
+from ..arrays import Array, length
 from ..engine.constraint_scales import constraint_scales
 from ..engine.entry import enter_domain
 from ..engine.iterate import Iterate, Task
@@ -52,7 +52,7 @@ class Penalty(Method):
         tape, tuned = model.tape, self.step is not None
         x = inside = enter_domain(tape, task.start, lambda point: point)
         scales = np.ones(tape.owners.size) if tuned else constraint_scales(model, x, 0.1)
-        weight = self.weight or (1.0 if tuned else length(tape.objective(x)[1]) or 1.0)
+        weight = self.weight or (1.0 if tuned else _typical_slope(model, x))
         target, direction = MovingTarget(x), np.zeros(x.size)
         stepper = Stepper(self.step or target, model.sense)
         stage: list[_Visit] = []
@@ -81,9 +81,17 @@ class Penalty(Method):
             if runaway or len(stage) == _STAGE or not slope.any():
                 noise = float(np.median([visit.merit for visit in stage])) - best.merit
                 stage = []
+                # The kinks of a penalty make short steps look useless long before they are.
+                target.depth = max(target.depth, 10 * abs(best.merit) / stepper.state.k)
                 if runaway or (unmet and (self.squared or weight * best.penalty > noise)):
                     target.restart(0.0 if runaway else max(target.depth, weight * best.penalty))
                     x, weight, stepper.state.best = first if runaway else best_x, weight * _GROWTH, inf
                     continue
             direction = slope if tuned else deflected(slope, direction, 1.5, guarded=True)
             x = x - stepper.size(length(direction)) * direction
+
+
+def _typical_slope(model: Model, x: Array) -> float:
+    """The start may be a minimiser of the objective alone, so look beside it too."""
+    answers = (model.tape.objective(point) for point in (x, x + 0.1))
+    return next((length(slope) for value, slope in answers if value < inf and slope.any()), 1.0)

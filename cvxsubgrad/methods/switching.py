@@ -44,28 +44,27 @@ class Switching(Method):
         target = MovingTarget(x)
         stepper = Stepper(self.step or target, model.sense)
         follows_rule = self.margin is None and self.step is not None and not needs_values(self.step)
-        stride = overshoot = 0.0
+        stride = 0.0
         while True:
             answer = oracle.ask(x)
             yield oracle.iterate(answer)
-            if answer.normal is None or self.step is not None:
-                stepper.see(answer.value, counts=answer.normal is None)
-            direction = answer.slope if answer.normal is None else answer.normal
+            feasible = answer.normal is None or (self.step is None and answer.violation <= 1e-14)
+            if feasible or self.step is not None:
+                stepper.see(answer.value, counts=feasible)
+            direction = answer.slope if feasible or answer.normal is None else answer.normal
             norm = length(direction)
             if not norm:
                 return
-            if answer.normal is None:
+            if feasible:
                 if stepper.state.idle and length(x - last_feasible) < 0.05 * stride:
                     # The constraints undid nearly all of the last step, so it was too long.
                     target.depth /= 2
                 size, last_feasible = stepper.size(norm), x
                 stride = size * norm
-                overshoot = min(stride, 10 * overshoot) if overshoot else stride
             elif follows_rule:
                 size = stepper.size(norm)
             else:
-                # Going a little past the boundary ends a run of these steps in finite time.
-                overshoot *= 0.98
-                untuned = 0.1 * (answer.excess + overshoot * norm)
-                size = (answer.excess + (untuned if self.margin is None else self.margin)) / norm**2
+                # Going past the boundary ends a run of these steps in finite time.
+                margin = 0.8 * answer.excess if self.margin is None else self.margin
+                size = (answer.excess + margin) / norm**2
             x = oracle.settle(x - size * direction)

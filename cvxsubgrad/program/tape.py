@@ -64,7 +64,7 @@ class Sweep:
         step = self.steps[number]
         assert step.domain is not None
         breach = largest(batch - inside) / max(1.0, largest(batch))
-        if breach <= (0.0 if step.domain.separable else 1e-14):
+        if breach <= (0.0 if step.domain.free_steps else 1e-14):
             breach = 0.0
         self.breach = max(self.breach, breach)
         steep = slopes and not largest(self.slopes[number]) < _VERTICAL

@@ -12,7 +12,7 @@ class Box(Set):
     """`lower <= point <= upper`, with infinite limits allowed."""
 
     name = "box"
-    separable = True
+    free_steps = True
 
     def __init__(self, lower: Array, upper: Array) -> None:
         self.lower, self.upper = lower, upper
@@ -49,7 +49,7 @@ class Orthant(Cone):
 
     first: int = 0
     name = "orthant"
-    separable = True
+    free_steps = True
 
     def project(self, batch: Array) -> Array:
         point = np.maximum(batch, 0.0)

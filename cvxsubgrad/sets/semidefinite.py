@@ -66,6 +66,9 @@ class SemidefiniteCone(Cone):
         values, vectors = form.eigen(batch)
         return form.rebuild(np.maximum(values, 0.0), vectors)
 
+    def prox_cost(self, size: int) -> float:
+        return 150.0 * size + 0.8 * size**1.5
+
     def inward(self, size: int) -> Array:
         form = triangle_holding(size)
         return form.pack(np.eye(form.side)[None])

@@ -1,47 +1,50 @@
-"""Projections that lower every entry by one threshold: simplex, capped simplex, l1 ball."""
+"""Projections that lower every entry to one threshold: simplex, capped simplex, l1 ball."""
 
 import numpy as np
 
 from ..arrays import Array
 
 
-def simplex_threshold(batch: Array, total: Array | float) -> Array:
-    """The `t` of each column at which `Σ max(batch - t, 0) = total`."""
-    if batch.shape[1] == 1 and len(batch) > 200:
-        # Entries further than `total` below the top cannot be in the support.
-        batch = batch[batch >= batch.max() - total][:, None]
-    ordered = np.sort(batch, axis=0)[::-1]
-    counts = np.arange(1, len(batch) + 1)[:, None]
-    return ((np.cumsum(ordered, axis=0) - total) / counts).max(axis=0, initial=-np.inf)
-
-
-def project_l1_ball(batch: Array, radius: Array | float) -> Array:
-    sizes = np.abs(batch)
-    threshold = np.maximum(simplex_threshold(sizes, radius), 0.0)
-    return np.copysign(np.maximum(sizes - threshold, 0.0), batch)
-
-
-def project_capped_simplex(batch: Array, total: float) -> Array:
-    """Project each column onto `{0 <= y <= 1, Σ y = total}`."""
-    size = len(batch)
-    rank = min(int(np.ceil(total)), size)
-    pivot = np.partition(batch, size - rank, axis=0)[size - rank]
-    # The threshold lies within 1 below the entry of that rank, so only nearby entries are in doubt.
-    shifted = np.clip(batch - pivot, -1.0, 1.0)
-    doubtful, wanted = shifted, total
+def simplex_threshold(batch: Array, step: Array | float) -> Array:
+    """The `t` of each column at which `Σ max(batch - t, 0) / step = 1`."""
+    steps = np.broadcast_to(step, batch.shape)
     if batch.shape[1] == 1:
-        doubtful = shifted[np.abs(shifted) < 1.0][:, None]
-        wanted = total - np.count_nonzero(shifted >= 1.0)
-    low, high = np.full(batch.shape[1], -1.0), np.zeros(batch.shape[1])
-    threshold = low / 2
-    for _ in range(60):
-        point = np.clip(doubtful - threshold, 0.0, 1.0)
-        excess = point.sum(axis=0) - wanted
-        done = np.abs(excess) <= 1e-14 * total
-        if done.all():
+        # No single entry may use up more than the total, which rules most entries out.
+        near = np.flatnonzero(batch >= (batch - step).max())
+        order: tuple[Array, ...] | Array = near[np.argsort(-batch[near, 0])]
+    else:
+        order = np.argsort(-batch, axis=0), np.arange(batch.shape[1])
+    ordered, rates = batch[order], 1 / steps[order]
+    below_top = (((ordered - ordered[0]) * rates).cumsum(axis=0) - 1) / rates.cumsum(axis=0)
+    return ordered[0] + below_top.max(axis=0)
+
+
+def shrink_to_l1_ball(batch: Array, step: Array) -> Array:
+    """What is left of `batch` once its projection onto `{Σ |v| / step <= 1}` is taken away."""
+    threshold = np.maximum(simplex_threshold(np.abs(batch), step), 0.0)
+    return np.maximum(np.minimum(batch, threshold), -threshold)
+
+
+def capped_threshold(batch: Array, step: Array, total: float) -> Array:
+    """A `t` for each column at which `Σ clip((batch - t) / step, 0, 1) = total`."""
+    rank = len(batch) - min(int(np.ceil(total)), len(batch))
+    high = np.partition(batch, rank, axis=0)[rank]
+    low = np.partition(batch - step, rank, axis=0)[rank]
+    threshold, wanted = (low + high) / 2, total
+    for _ in range(100):
+        if batch.shape[1] == 1 and len(batch) > 100:
+            # Entries that are full or empty throughout the bracket need no further look.
+            full = batch - step >= high
+            doubtful = np.flatnonzero((batch > low) & ~full)
+            batch, step, wanted = batch[doubtful], step[doubtful], wanted - np.count_nonzero(full)
+        shares = np.minimum(np.maximum((batch - threshold) / step, 0.0), 1.0)
+        excess = shares.sum(axis=0) - wanted
+        slope = (((shares > 0) & (shares < 1)) / step).sum(axis=0)
+        done = np.abs(excess) <= 1e-14 * total + 2e-16 * np.abs(threshold) * slope
+        if (done | (high - low <= 4e-16 * np.abs(threshold))).all():
             break
         low, high = np.where(excess > 0, threshold, low), np.where(excess > 0, high, threshold)
-        newton = threshold + excess / np.maximum(((point > 0) & (point < 1)).sum(axis=0), 1e-9)
+        newton = threshold + excess / np.maximum(slope, 1e-150)
         inside = (newton > low) & (newton < high)
         threshold = np.where(done, threshold, np.where(inside, newton, (low + high) / 2))
-    return np.clip(shifted - threshold, 0.0, 1.0)
+    return threshold

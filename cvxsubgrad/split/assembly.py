@@ -55,7 +55,7 @@ def _on_variables(piece: Piece, available: Array) -> Array:
     first = np.empty(available.size, dtype=np.intp)
     first[used.ravel()[::-1]] = at.ravel()[::-1]
     good = (available[used] & (first[used] == at)).all(axis=0)
-    if not piece.function.separable:
+    if not piece.function.free_steps:
         good &= gains.max(axis=0) <= gains.min(axis=0) * (1 + 1e-14)
     fits[fits] = good
     return fits

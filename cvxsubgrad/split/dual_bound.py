@@ -24,16 +24,28 @@ _MOST_TOTALS = 200
 class DualBound:
     def __init__(self, split: Split, metric: Array) -> None:
         self.split, self.n, self.metric, self.root = split, split.columns, metric, np.sqrt(metric)
-        #: The estimated cost of all attempts so far.
-        self.spent = 0.0
+        #: The estimated cost of all attempts so far, and of the last.
+        self.spent, self._last_cost = 0.0, 500_000 + 3 * split.matrix.cost + split.prox_cost
+
+    @property
+    def next_total(self) -> float:
+        """What `spent` is likely to be after one more attempt."""
+        return self.spent + self._last_cost
 
     @cached_property
     def possible(self) -> bool:
         totals = sum(t.shape[1] for t in self.split.terms if t.function.slope_total is not None)
         return self.split.exact and self.split.free <= _MOST_PINNED and totals <= _MOST_TOTALS
 
-    def __call__(self, point: Array, dual: Array) -> tuple[float, Array]:
-        """A lower bound on the optimum, or minus infinity, and the feasible dual that shows it."""
+    def __call__(self, point: Array, dual: Array) -> float:
+        """A lower bound on the optimum, or minus infinity."""
+        before = self.spent
+        self.spent += self.split.prox_cost
+        bound = self._attempt(point, dual)
+        self._last_cost = self.spent - before
+        return bound
+
+    def _attempt(self, point: Array, dual: Array) -> float:
         dual, (low, high) = dual.copy(), self._limits(dual)
         n, pinned = self.n, np.zeros(self.n, dtype=bool)
         # Shrinking the whole dual toward zero mends any excess over a limit that is not zero, but
@@ -64,7 +76,7 @@ class DualBound:
             clipped = np.clip(dual[n:], hard_low[n:], hard_high[n:])
             if (clipped != dual[n:]).any():
                 dual[n:], correct = clipped, None
-        return -inf, dual
+        return -inf
 
     def _size(self, dual: Array) -> float:
         return length(dual / self.root) + length(self.split.cost / self.root[: self.n])
@@ -112,7 +124,7 @@ class DualBound:
 
     def _verified(
         self, point: Array, dual: Array, low: Array, high: Array, shrinkable: bool
-    ) -> tuple[float, Array]:
+    ) -> float:
         split, n = self.split, self.n
         rounded = np.clip(dual[:n], low, high)
         allowance = 10 * float(np.abs(rounded - dual[:n]) @ np.abs(point[:n]))
@@ -123,7 +135,7 @@ class DualBound:
         conjugates = [term.conjugate(dual) for term in split.terms]
         allowance += 0.01 * ROUNDING * (sum(map(abs, conjugates)) + np.abs(dual) @ np.abs(point))
         bound = split.constant - sum(conjugates) - allowance
-        return (float(bound) if bound < inf else -inf), dual
+        return float(bound) if bound < inf else -inf
 
 
 class _Correction:

@@ -1,37 +1,38 @@
-"""Certificates of infeasibility and unboundedness, from the drift of the iterates."""
+"""Certificates of infeasibility and unboundedness, from the drift of the iterates.
+
+A ray's *reach* says how far out it rules solutions out, in multiples of the length of the present
+iterate or of the data. `root` is the square root of the metric in which lengths are taken.
+"""
 
 import numpy as np
 
-from ..arrays import Array, length
+from ..arrays import TINY, Array, length
 from .split import Split
 
-# A ray counts only if it rules out every solution up to this many times the size of the present
-# iterate and of the data, and if its gain is more than rounding.
-_REACH = 1e7
+#: The reach at which a ray counts as a certificate.
+CERTAIN = 1e7
+# A ray's gain must be more than rounding, relative to its own length.
 _SIGNIFICANT = 1e-9
 
 
-def infeasibility_ray(split: Split, root: Array, drift: Array, size: float) -> Array | None:
-    """A dual that separates the graph from the terms' domains, if `drift` is near one.
-
-    `root` is the square root of the metric, and `size` the length of a plausible point in it.
-    """
+def infeasibility_ray(split: Split, root: Array, drift: Array, size: float) -> tuple[float, Array]:
+    """The reach of the dual near `drift` that separates the graph from the domains, and that dual."""
     n, ray = split.columns, np.zeros(split.size)
     support = sum(term.barrier(drift, ray) for term in split.row_terms)
     wanted = np.zeros(split.size)
     wanted[:n] = -split.matrix.adjoint(ray[n:])
     support += sum(term.barrier(wanted, ray) for term in split.column_terms)
+    if not -support > _SIGNIFICANT * max(size * length(ray / root), 0.01 * np.abs(ray).sum()):
+        return 0.0, ray
     residual = length((ray[:n] - wanted[:n]) / root[:n])
-    rounding = _SIGNIFICANT * max(size * length(ray / root), 0.01 * np.abs(ray).sum())
-    if -support > max(size * _REACH * residual, rounding):
-        return ray / -support
-    return None
+    return -support / max(size * residual, TINY), ray / -support
 
 
-def is_descent_ray(split: Split, root: Array, drift: Array, size: float) -> bool:
-    """Whether the objective falls without end along `drift`; `size` is a plausible dual's."""
+def descent_reach(split: Split, root: Array, drift: Array, size: float) -> float:
+    """The reach of `drift` as a ray along which the objective falls; `size` is a dual's."""
     direction, excess = split.lifted(drift[: split.columns]), np.zeros(split.size)
-    slope = split.cost @ direction[: split.columns]
+    slope = float(split.cost @ direction[: split.columns])
     slope += sum(term.recession(direction, excess) for term in split.terms)
-    threshold = max(_REACH * length(excess * root), _SIGNIFICANT * length(direction * root))
-    return bool(-slope > size * threshold)
+    if not -slope > _SIGNIFICANT * size * length(direction * root):
+        return 0.0
+    return -slope / max(size * length(excess * root), TINY)

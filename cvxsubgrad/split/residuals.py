@@ -22,6 +22,9 @@ class Measurement:
     violation: float
     #: How far below the optimum infeasibility may have brought `value`, priced by the dual.
     shortfall: float
+    point: Array
+    #: How far the point is from the graph, relative to its length.
+    primal_residual: float
     dual: Array
     dual_value: float
     #: The dual equations' residual, relative to their terms.
@@ -58,11 +61,12 @@ class Meter:
         pushed = split.matrix.adjoint(dual[n:])
         dual = self._with_best_limits(point, dual, pushed)
         residual = split.cost + pushed + dual[:n]
-        shortfall = 0.0
-        if sweep.breach or self.tape.constrained:
+        shortfall = off_graph = 0.0
+        if self.tape.constrained or self.tape.has_domain:
             columns = point[:n].copy()
             columns[split.variable_columns] = x
             mismatch = np.abs(split.lifted(columns) - point)
+            off_graph = length(mismatch * root)
             shortfall = float((mismatch * self._restricted) @ np.abs(dual))
         violation = sweep.violation()
         residual_size, dual_size = length(residual / root[:n]), length(dual / root)
@@ -77,6 +81,8 @@ class Meter:
             value=sweep.value,
             violation=violation,
             shortfall=shortfall if violation > 0 else 0.0,
+            point=point,
+            primal_residual=off_graph / max(point_size, TINY),
             dual=dual,
             dual_value=split.constant + terms - float(dual @ point),
             dual_residual=residual_size / max(reference, TINY),

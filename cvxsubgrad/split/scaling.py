@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array, length
-from ..functions.base import Function
+from ..functions.base import Function, Separable
 from ..sets.ball import Ball
 from ..sets.box import Box
 from .split import Split
@@ -51,7 +51,7 @@ def equilibrated(split: Split) -> Array:
 def _shared(split: Split, sizes: Array) -> Array:
     """Sizes made common where a term needs one step for several entries. Empty ones become 1."""
     for term in split.terms:
-        if not term.function.separable:
+        if not term.function.free_steps:
             part = term.part(sizes)
             if not part.all():
                 mean = part.sum(axis=0) / np.maximum(np.count_nonzero(part, axis=0), 1)
@@ -75,7 +75,8 @@ def data_sizes(split: Split, metric: Array) -> tuple[float, float]:
         if term.scale is not None:
             sizes /= term.scale
         if isinstance(function, Function):
-            spread = 1.0 if function.separable else (function.slope_total or 1.0) / term.shape[0]
+            spread = (function.slope_total or 1.0) / term.shape[0]
+            spread = 1.0 if isinstance(function, Separable) else spread
             term.part(dual)[:] = np.abs(term.dual_unit) * spread**0.5
     dual = np.where(split.curvature > 0, split.curvature * point, dual)
     dual[: split.columns] += np.abs(split.cost)

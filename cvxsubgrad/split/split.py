@@ -86,6 +86,18 @@ class Split:
                 term.part(curvature)[:] = 2 * term.steps(np.ones(self.size))
         return curvature
 
+    @cached_property
+    def prox_cost(self) -> float:
+        return sum(t.function.prox_cost(t.shape[0]) * t.shape[1] + 10_000 for t in self.terms)
+
+    def is_laid_out_like(self, other: Split) -> bool:
+        """Whether a point or a dual of one means the same in the other."""
+
+        def layout(split: Split) -> list[object]:
+            return [(type(term.function), term.where, term.shape) for term in split.terms]
+
+        return np.array_equal(self.column_slots, other.column_slots) and layout(self) == layout(other)
+
     def lifted(self, x: Array) -> Array:
         return np.concatenate([x, self.matrix.apply(x)])
 

@@ -1,0 +1,128 @@
+"""Drives the splitting iteration, and judges it at intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from math import inf, isfinite
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array
+from ..split.dual_bound import DualBound
+from ..split.halpern import Halpern
+from ..split.metric import K, Metric
+from ..split.planning import Planner
+from ..split.rays import CERTAIN, descent_reach, infeasibility_ray
+from ..split.residuals import Measurement, Meter
+from ..split.scaling import equilibrated
+from ..split.split import Split
+from .iterate import INFEASIBLE, OPTIMAL, Dual, Iterate, Task
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+_BOUND_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class _Checkpoint:
+    """What a solve leaves for the next one."""
+
+    split: Split
+    planner: Planner
+    metric: Metric
+    seen: Measurement
+
+
+class Search:
+    def __init__(self, model: Model, split: Split, task: Task, x: Array) -> None:
+        self.split, self.task, self.has_objective = split, task, split is model.split
+        old: _Checkpoint | None = task.memory.pop("splitting", None)
+        old = old if old is not None and split.is_laid_out_like(old.split) else None
+        if old is not None and split.matrix.same_as(old.split.matrix):
+            base, self.planner = old.metric.base, old.planner
+        else:
+            base, self.planner = equilibrated(split), Planner(split.matrix)
+        task.check_time()
+        self.meter, self.prover = Meter(model.tape, split, base), DualBound(split, base)
+        self.metric, dual = Metric(split, base, *self.meter.data_sizes), np.zeros(split.size)
+        if old is not None and np.allclose(task.start, old.seen.x, rtol=1e-12, atol=0):
+            x, dual = old.seen.point[: split.columns], old.seen.dual
+            self.metric.resume(old.metric)
+        self.halpern = Halpern(split, self.metric, self.planner, split.lifted(x), dual)
+        self.bound, self.is_feasible, self._passed_at = -inf, False, inf
+
+    def iterates(self, done: int) -> Generator[Iterate, None, int]:
+        """Yields at each check. On finding a descent ray, returns the iterations so far."""
+        halpern, task, previous = self.halpern, self.task, None
+        while True:
+            last = self._advance(task.max_iters - done)
+            seen = self.meter(*halpern.update.pair())
+            if not isfinite(seen.sizes[0] + seen.sizes[1]):
+                raise OverflowError
+            iterate = Iterate(seen.x, seen.value, seen.violation, preferred=True)
+            iterate.iteration = done + halpern.iterations
+            self.is_feasible = seen.violation <= 1e-7 and seen.primal_residual <= 1e-9
+            if self.has_objective:
+                self._judge(iterate, seen, last)
+            if previous is not None and iterate.verdict is None and self.split.exact:
+                reach = self._seek_infeasibility(iterate, seen, previous)
+                descent = self._descent_reach(seen, previous)
+                if iterate.verdict is None and not last and descent >= CERTAIN:
+                    return iterate.iteration
+                # The ray depends on the metric, so it settles only if that holds still.
+                self.metric.held = max(reach, descent) > K("HOLD", 10)
+            if self.has_objective and seen.error() < 0.01:
+                task.memory["splitting"] = _Checkpoint(self.split, self.planner, self.metric, seen)
+            previous = seen
+            yield iterate
+
+    def _advance(self, most: int) -> bool:
+        """Step to the next check. True if a limit was reached."""
+        halpern = self.halpern
+        goal = halpern.iterations + min(max(halpern.iterations // 10, 10), 250)
+        while True:
+            halpern.step()
+            if halpern.iterations >= most or perf_counter() >= self.task.deadline:
+                return True
+            if halpern.iterations >= goal:
+                return False
+
+    def _judge(self, iterate: Iterate, seen: Measurement, last: bool) -> None:
+        task, halpern, passed = self.task, self.halpern, seen.error() <= self.task.tol
+        if seen.dual_residual < 0.01 or not seen.violation:
+            iterate.shortfall = seen.shortfall
+        iterate.dual = Dual(self.split.multipliers(seen.dual), seen.dual_value, seen.dual_residual)
+        gap = abs(seen.value - seen.dual_value)
+        hopeful = seen.violation <= task.tol and gap <= task.allowed_gap(seen.value, seen.dual_value)
+        budget = _BOUND_SHARE * halpern.work * (1.5 if hopeful else 0.3)
+        if self.prover.possible and (last or passed or self.prover.next_total < budget):
+            self.bound = max(self.bound, self.prover(seen.point, seen.dual))
+        iterate.bound = self.bound
+        if passed:
+            # A bound that trails far behind gets a while to catch up.
+            self._passed_at = min(self._passed_at, halpern.iterations)
+            near = seen.value - self.bound <= 10 * task.allowed_gap(seen.value, self.bound)
+            if near or self.bound == -inf or halpern.iterations >= 2 * self._passed_at:
+                iterate.verdict = OPTIMAL, "The residuals and the gap are within the tolerance."
+
+    def _seek_infeasibility(self, iterate: Iterate, seen: Measurement, old: Measurement) -> float:
+        if not seen.primal_residual > 0.5 * old.primal_residual > 0:
+            return 0.0
+        drifts = seen.dual - old.dual, seen.dual
+        rays = [infeasibility_ray(self.split, self.meter.root, d, seen.sizes[0]) for d in drifts]
+        reach, ray = max(rays, key=lambda pair: pair[0])
+        if reach >= CERTAIN:
+            self.task.memory.clear()
+            iterate.dual = Dual(self.split.multipliers(ray), inf, 0.0)
+            iterate.verdict = INFEASIBLE, "The dual values add the constraints up to a contradiction."
+        return reach
+
+    def _descent_reach(self, seen: Measurement, old: Measurement) -> float:
+        if not (self.has_objective and seen.dual_residual > 0.5 * old.dual_residual):
+            return 0.0
+        drifts = seen.point - old.point, seen.point
+        return max(descent_reach(self.split, self.meter.root, d, seen.sizes[1]) for d in drifts)

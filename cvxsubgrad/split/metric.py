@@ -1,0 +1,79 @@
+"""The diagonal metric of the splitting iteration, and how it learns from the iterates.
+
+The best step for an entry balances how far its primal and its dual still have to go, and how far
+they just went is a good guess at that. One overall weight follows the totals, as in PDLP. Where a
+factorisation makes any metric admissible, each entry also follows its own ratio: a constraint that
+has settled as active comes to be enforced, and one that is slack to be ignored.
+"""
+
+from __future__ import annotations
+
+import os
+from math import inf
+
+import numpy as np
+
+from ..arrays import TINY, Array, length
+from .split import Split
+
+K = lambda name, default: float(os.environ.get(name, default))
+_WEIGHT_PACE, _ENTRY_PACE = K("GT", 0.5), K("THETA", 0.5)
+# An entry's primal and dual are each credited with this share of the other's movement, and of the
+# average movement. So no factor is extreme, and entries that are at rest stay as they are.
+_OWN_SHARE, _AVERAGE_SHARE = K("EPS", 0.1), K("FLOOR", 0.01)
+_ENTRY_RANGE, _WEIGHT_RANGE = K("RANGE", 1e3), 1e10
+
+
+class Metric:
+    def __init__(self, split: Split, base: Array, primal_size: float, dual_size: float) -> None:
+        self.split, self.base, self.factors = split, base, np.ones(split.size)
+        self.weight = dual_size / primal_size if primal_size > 0 and dual_size > 0 else 1.0
+        self._limits = self.weight / _WEIGHT_RANGE, self.weight * _WEIGHT_RANGE
+        #: While this is set, the entries keep their factors.
+        self.held = False
+        # A sum of squares has the metric of its own curvature.
+        self._learns = (split.curvature == 0).astype(float)
+
+    def resume(self, old: Metric) -> None:
+        """Start from what an earlier solve learnt, with less confidence."""
+        self.weight = float(np.clip(old.weight, *self._limits))
+        self.factors = old.factors ** K("RES", 0.5)
+
+    def uniform(self) -> Array:
+        return self.base * self.weight
+
+    def entrywise(self) -> Array:
+        return self.base * self.factors * self.weight
+
+    def _rebalance(self, primal: float, dual: float, pace: float) -> None:
+        ratio = min(max(dual / max(primal, TINY), 1e-4), 1e4)
+        self.weight = min(max(self.weight * ratio**pace, self._limits[0]), self._limits[1])
+
+    def learn_uniform(self, point_move: Array, dual_move: Array) -> None:
+        n, root = self.split.columns, np.sqrt(self.uniform())
+        primal, dual = length(point_move[:n] * root[:n]), length(dual_move[n:] / root[n:])
+        if primal > 0 and dual > 0:
+            self._rebalance(primal, dual, K("PGT", 0.5))
+
+    def learn_entrywise(self, point_move: Array, dual_move: Array, in_use: Array) -> None:
+        primal, dual = point_move**2 * in_use * self._learns, dual_move**2 / in_use * self._learns
+        total_primal, total_dual = float(primal.sum()), float(dual.sum())
+        if not 0 < total_primal + total_dual < inf:
+            return
+        self._rebalance(total_primal**0.5, total_dual**0.5, _WEIGHT_PACE)
+        if self.held or not (total_primal > 0 and total_dual > 0):
+            return
+        primal /= total_primal
+        dual /= total_dual
+        shared = _OWN_SHARE * (primal + dual) + _AVERAGE_SHARE / self._learns.sum()
+        primal += shared
+        dual += shared
+        free = slice(0, self.split.free)
+        self.factors[free] = np.maximum(
+            self.factors[free] * (dual[free] / primal[free]) ** _ENTRY_PACE, 1 / K("FR", 1e5)
+        )
+        for term in self.split.terms:
+            function, factors = term.function, term.part(self.factors)
+            ratio = function.pool(term.part(dual)) / function.pool(term.part(primal))
+            wanted = np.clip(factors * ratio**_ENTRY_PACE, 1 / _ENTRY_RANGE, _ENTRY_RANGE)
+            factors[:] = function.tie(wanted)

@@ -1,0 +1,19 @@
+import os
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+# Tests run side by side on small matrices, where threads only get in each other's way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+import pytest
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--problems", type=int, default=150, help="random problems in the differential test"
+    )
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)

@@ -1,0 +1,58 @@
+"""Helpers that several test files share."""
+
+import copy
+import warnings
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import cvxsubgrad as cs
+
+
+def solved_by_clarabel(problem):
+    """A solved copy, so that the problem's own variables give no hint."""
+    twin = copy.deepcopy(problem)
+    with warnings.catch_warnings(action="ignore"):
+        twin.solve(solver=cp.CLARABEL)
+    return twin
+
+
+def optimum(problem):
+    return solved_by_clarabel(problem).value
+
+
+def within(value, tol):
+    """The package's own measure of accuracy."""
+    return pytest.approx(value, rel=tol, abs=tol)
+
+
+def assert_solves(problem, algorithm="auto", tol=1e-6, **options):
+    expected = optimum(problem)
+    result = cs.solve(problem, algorithm, tol=tol, **options)
+    assert result.status == cp.OPTIMAL, result.message
+    assert result.value == within(expected, tol + 1e-7)
+    assert result.violation <= tol
+    return result
+
+
+def trajectory(problem, x, algorithm, steps, **options):
+    """The first iterates, as a callback sees them."""
+    seen = []
+    options = {"tol": 1e-14, "warm_start": False, **options}
+    cs.solve(problem, algorithm, max_iters=steps, callback=lambda _: seen.append(x.value), **options)
+    return np.array(seen)
+
+
+def piecewise_linear(rng, rows=100, cols=20, scale=1.0):
+    A, b = scale * rng.normal(size=(rows, cols)), scale * rng.normal(size=rows)
+    x = cp.Variable(cols, name="x")
+    return cp.Problem(cp.Minimize(cp.max(A @ x + b))), x, A, b
+
+
+def inequality_lp(rng, rows=60, cols=8, scale=1.0):
+    """Bounded, with the origin strictly inside."""
+    A, b = scale * rng.normal(size=(rows, cols)), scale * rng.uniform(0.5, 1.5, rows)
+    c = -A.T @ rng.uniform(size=rows) / 3
+    x = cp.Variable(cols, name="x")
+    return cp.Problem(cp.Minimize(c @ x), [A @ x <= b]), x, A, b, c

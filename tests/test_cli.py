@@ -1,0 +1,93 @@
+"""The command line."""
+
+import pytest
+
+from cvxsubgrad.cli import main
+
+MODEL = """import cvxpy as cp
+x = cp.Variable(2, name="größe")
+limit = x <= 1
+problem = cp.Problem(cp.Minimize(cp.norm1(x - 3)), [limit])
+"""
+
+
+@pytest.fixture
+def run(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, content, *flags):
+        path = tmp_path / "modèles" / "größe.py"
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        code = main([command, str(path), *flags])
+        return code, "".join(capsys.readouterr())
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        MODEL,
+        MODEL.encode("utf-8-sig"),
+        MODEL.encode("utf-16"),
+        MODEL.replace("\n", "\r\n"),
+        ("# -*- coding: latin-1 -*-\n" + MODEL).encode("latin-1"),
+    ],
+    ids=["plain", "bom", "utf-16", "crlf", "coding line"],
+)
+def test_files_as_editors_save_them(run, content):
+    code, output = run("solve", content)
+    assert code == 0 and "value       4\n" in output and "größe = [1. 1.]" in output
+
+
+def test_imports_and_data_beside_the_file(run, tmp_path):
+    (tmp_path / "modèles").mkdir()
+    (tmp_path / "modèles" / "neighbour.py").write_text("SHIFT = 2")
+    (tmp_path / "modèles" / "data.txt").write_text("4")
+    model = "import neighbour, numpy\n" + MODEL.replace("3", "neighbour.SHIFT - numpy.loadtxt('data.txt')")
+    code, output = run("solve", model)
+    assert code == 0 and "value       10\n" in output
+
+
+def test_not_solved(run):
+    assert run("solve", MODEL, "--algorithm", "penalty", "--max-iters", "2")[0] == 1
+    assert run("solve", MODEL.replace("[limit]", "[limit, x >= 2]"))[0] == 1
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "message"),
+    [
+        ("x = 1", [], "defines no cvxpy.Problem"),
+        ("x = (", [], "SyntaxError"),
+        ("x = 1\n1 / 0", [], "line 2 failed: ZeroDivisionError"),
+        (MODEL + "other = cp.Problem(cp.Minimize(0))", [], "--problem from problem, other"),
+        (MODEL.replace("Minimize", "Maximize"), [], "DCP"),
+        (MODEL, ["--algorithm", "bundel"], "did you mean 'bundle'"),
+        (MODEL, ["--tol", "-1"], "tol must be"),
+        (MODEL, ["--relax", "nothing"], "no name nothing"),
+    ],
+)
+def test_bad_input(run, content, flags, message):
+    code, output = run("solve", content, *flags)
+    assert code == 2 and message in output
+
+
+def test_choosing_a_problem_explaining_and_relaxing(run):
+    model = MODEL + "other = cp.Problem(cp.Minimize(0))"
+    code, output = run("solve", model, "--problem", "problem", "--explain", "--relax", "limit")
+    assert code == 0 and "auto runs splitting" in output and "algorithm   bundle" in output
+
+
+def test_compare_saves_and_show_reads_back(run, tmp_path, capsys):
+    flags = ["--algorithm", "auto", "--algorithm", "level", "--save", "gap.json", "--reference", "4"]
+    code, output = run("compare", MODEL, *flags)
+    assert code == 0 and "f* = 4" in output
+    assert main(["show", "gap.json", "--save", "gap.svg", "--against", "seconds"]) == 0
+    assert output.split("Saved")[0] in capsys.readouterr().out and (tmp_path / "gap.svg").exists()
+
+
+def test_demo(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["demo"]) == 0
+    assert "CLARABEL: optimal" in capsys.readouterr().out and (tmp_path / "gap.png").exists()

@@ -1,0 +1,61 @@
+"""Random problems against Clarabel. For the long form: pytest tests/test_differential.py --problems 5000."""
+
+from collections import Counter
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, assume, given, settings
+from random_problems import false_claim, recipes, seeded_recipe, truth
+
+import cvxsubgrad as cs
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def test_no_false_claim_on_random_problems(request):
+    statuses = Counter()
+
+    @settings(
+        max_examples=request.config.getoption("--problems"),
+        derandomize=True,
+        deadline=None,
+        database=None,
+        suppress_health_check=list(HealthCheck),
+    )
+    @given(recipes)
+    def check(recipe):
+        known = truth(recipe)
+        assume(known is not None)
+        problem, factor = recipe.build(scaled=True)
+        result = cs.solve(problem, tol=1e-5, max_iters=3000)
+        statuses[result.status] += 1
+        assert not false_claim(result, *known, factor, recipe.maximize, 1e-5)
+        if result.status == cp.OPTIMAL:
+            assert problem.objective.value == pytest.approx(result.value, rel=1e-7, abs=1e-7 * factor)
+
+    check()
+    print(dict(statuses))
+    undecided = statuses[cp.USER_LIMIT] + statuses[cp.OPTIMAL_INACCURATE]
+    assert undecided <= 0.03 * statuses.total()
+
+
+@pytest.mark.parametrize("algorithm", sorted(cs.methods.BY_NAME.keys() - {"alternating_projections"}))
+def test_no_bound_is_on_the_wrong_side_wherever_a_run_stops(algorithm):
+    rng, ran = np.random.default_rng(1), 0
+    for seed in range(4000):
+        recipe = seeded_recipe(seed)
+        problem, factor = recipe.build(scaled=True)
+        try:
+            cs.solve(problem, algorithm, max_iters=0)
+        except cs.UnsupportedError:
+            continue
+        if (known := truth(recipe)) is None:
+            continue
+        result = cs.solve(problem, algorithm, max_iters=int(2 ** rng.uniform(0, 8)), warm_start=False)
+        assert not false_claim(result, *known, factor, recipe.maximize, 1e-5), recipe
+        sense = -1 if recipe.maximize else 1
+        assert (sense * result.history.bound <= sense * result.bound).all()
+        if (ran := ran + 1) == 20:
+            return
+    pytest.fail("too few random problems suit this method")
