@@ -8,6 +8,7 @@ from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.wraps import nonneg_wrap, symmetric_wrap
 
 import cvxsubgrad as cs
 
@@ -24,6 +25,10 @@ def _symmetric(X: cp.Variable) -> cp.Expression:
 
 def _definite(X: cp.Variable) -> cp.Expression:
     return _symmetric(X) + 4 * np.eye(3)
+
+
+def _density(X: cp.Variable) -> cp.Expression:
+    return symmetric_wrap(_definite(X)[:2, :2] / 4)
 
 
 def _partial(X: cp.Variable) -> cp.Expression:
@@ -55,7 +60,7 @@ AFFINE: dict[str, Use] = {
     "diff": lambda X: cp.diff(X, axis=1),
     "diag": lambda X: cp.diag(cp.diag(X, 1), -1),
     "trace": lambda X: cp.trace(X),
-    "upper_tri": lambda X: cp.upper_tri(X),
+    "upper_tri": lambda X: cp.vec(cp.upper_tri(X), order="F"),
     "kron": lambda X: cp.kron(_M[:2], X) + cp.kron(X, _M[:2]),
     "convolve": lambda X: cp.convolve(_V[:2], X[0]),
     "batched @": lambda X: np.stack([_M, _P]) @ cp.stack([X, X.T]),
@@ -88,20 +93,20 @@ CURVED: dict[str, Use] = {
     "sqrt": lambda X: cp.sqrt(X),
     "inv_pos": lambda X: cp.inv_pos(X),
     "exp": lambda X: cp.exp(X),
-    "xexp": lambda X: cp.xexp(X),
+    "xexp": lambda X: cp.xexp(nonneg_wrap(X)),
     "log": lambda X: cp.log(X),
     "log1p": lambda X: cp.log1p(X),
     "entr": lambda X: cp.entr(X),
     "kl_div": lambda X: cp.kl_div(X, X.T),
-    "rel_entr": lambda X: cp.rel_entr(X, X[0]),
+    "rel_entr": lambda X: cp.rel_entr(X, X[::-1]),
     "logistic": lambda X: cp.logistic(X - 1),
     "log_sum_exp": lambda X: cp.log_sum_exp(X, axis=1),
     "lambda_max": lambda X: cp.lambda_max(_symmetric(X)),
     "lambda_sum_largest": lambda X: cp.lambda_sum_largest(_symmetric(X), 2),
     "log_det": lambda X: cp.log_det(_definite(X)),
     "tr_inv": lambda X: cp.tr_inv(_definite(X)),
-    "von_neumann_entr": lambda X: cp.von_neumann_entr(_definite(X) / 4),
-    "quantum_rel_entr": lambda X: cp.quantum_rel_entr(_definite(X)[:2, :2] / 4, _P[:2, :2] / 2),
+    "von_neumann_entr": lambda X: cp.von_neumann_entr(_density(X)),
+    "quantum_rel_entr": lambda X: cp.quantum_rel_entr(_density(X), cp.Constant(_P[:2, :2] / 2)),
     "matrix_frac": lambda X: cp.matrix_frac(X[:, :2] - 1, _definite(X)),
     "normNuc": lambda X: cp.normNuc(X[:2] - 1),
     "sigma_max": lambda X: cp.sigma_max(X[:, :2] - 1),
@@ -115,7 +120,9 @@ NESTED: dict[str, Use] = {
 }
 
 PAGE = Path(__file__).with_name("atoms.md")
-_HEADER = "| Atom | Function | Domain | Smooth | Prox | Ball |\n| --- | --- | --- | --- | --- | --- |\n"
+_HEADER = (
+    "| Atom | Function | Domain | Smooth | Prox | Ball |\n| --- | --- | --- | --- | --- | --- |\n"
+)
 
 
 def table() -> str:

@@ -44,7 +44,17 @@ FUNCTIONS = {
     "nuclear": lambda v: cp.normNuc(_square(v)),
     "spectral": lambda v: cp.sigma_max(_square(v)),
 }
-CONSTRAINTS = ("inequality", "equality", "box", "orthant", "simplex", "function", "soc", "psd", "exp")
+CONSTRAINTS = (
+    "inequality",
+    "equality",
+    "box",
+    "orthant",
+    "simplex",
+    "function",
+    "soc",
+    "psd",
+    "exp",
+)
 
 
 @dataclass(frozen=True)
@@ -81,7 +91,9 @@ class Recipe:
             for part in _constraint(kind, FUNCTIONS[name], x, affine(), rng, unit)
         ]
         factor = float(unit())
-        goal = cp.Maximize(-factor * objective) if self.maximize else cp.Minimize(factor * objective)
+        goal = (
+            cp.Maximize(-factor * objective) if self.maximize else cp.Minimize(factor * objective)
+        )
         return cp.Problem(goal, constraints), factor
 
 
@@ -143,7 +155,9 @@ def truth(recipe):
         # An optimum far out is one that is not attained, and Clarabel's value is then arbitrary.
         far = np.abs(problem.variables()[0].value).max() > 1e4
         return None if far else (problem.status, problem.solution.opt_val)
-    return (problem.status, problem.value) if problem.status in (cp.INFEASIBLE, cp.UNBOUNDED) else None
+    return (
+        (problem.status, problem.value) if problem.status in (cp.INFEASIBLE, cp.UNBOUNDED) else None
+    )
 
 
 def false_claim(result, status, value, factor, maximize, tol):
@@ -155,6 +169,9 @@ def false_claim(result, status, value, factor, maximize, tol):
     doubt = 2e-7 * factor * max(1.0, abs(value)) if status == cp.OPTIMAL else 0.0
     if status != cp.INFEASIBLE and sense * result.bound > sense * optimum + doubt:
         return f"bound {result.bound} is beyond the optimum {optimum}"
-    if result.status == cp.OPTIMAL and abs(result.value - optimum) > tol * max(1, abs(optimum)) + doubt:
+    if (
+        result.status == cp.OPTIMAL
+        and abs(result.value - optimum) > tol * max(1, abs(optimum)) + doubt
+    ):
         return f"optimal at {result.value}, but the optimum is {optimum}"
     return ""

@@ -1,6 +1,6 @@
 """Helpers that several test files share."""
 
-import copy
+import pickle
 import warnings
 
 import cvxpy as cp
@@ -12,7 +12,7 @@ import cvxsubgrad as cs
 
 def solved_by_clarabel(problem):
     """A solved copy, so that the problem's own variables give no hint."""
-    twin = copy.deepcopy(problem)
+    twin = pickle.loads(pickle.dumps(cp.Problem(problem.objective, problem.constraints)))
     with warnings.catch_warnings(action="ignore"):
         twin.solve(solver=cp.CLARABEL)
     return twin
@@ -40,7 +40,9 @@ def trajectory(problem, x, algorithm, steps, **options):
     """The first iterates, as a callback sees them."""
     seen = []
     options = {"tol": 1e-14, "warm_start": False, **options}
-    cs.solve(problem, algorithm, max_iters=steps, callback=lambda _: seen.append(x.value), **options)
+    cs.solve(
+        problem, algorithm, max_iters=steps, callback=lambda _: seen.append(x.value), **options
+    )
     return np.array(seen)
 
 

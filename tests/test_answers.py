@@ -45,7 +45,9 @@ CONSTRAINTS = {
 def test_duals_have_clarabels_values_and_shapes(name, sense):
     x = cp.Variable(6)
     distance = cp.sum_squares(x - TARGET)
-    problem = cp.Problem(sense(distance if sense is cp.Minimize else -distance), CONSTRAINTS[name](x))
+    problem = cp.Problem(
+        sense(distance if sense is cp.Minimize else -distance), CONSTRAINTS[name](x)
+    )
     reference = solved_by_clarabel(problem)
     assert_solves(problem, tol=1e-8)
     for ours, theirs in zip(problem.constraints, reference.constraints):
@@ -58,10 +60,14 @@ def test_duals_of_absorbed_and_repeated_constraints_meet_the_kkt_conditions(rng)
     x, cost = cp.Variable(6), rng.normal(size=6)
     rows, lower, again, upper = A @ x == A @ np.full(6, 0.5), x >= 0, 2 * x >= 0, x <= 1
     cs.solve(cp.Problem(cp.Minimize(cost @ x), [rows, lower, again, upper]), tol=1e-8)
-    gradient = cost + A.T @ rows.dual_value - lower.dual_value - 2 * again.dual_value + upper.dual_value
+    gradient = (
+        cost + A.T @ rows.dual_value - lower.dual_value - 2 * again.dual_value + upper.dual_value
+    )
     assert gradient == pytest.approx(0, abs=1e-6)
     assert min(c.dual_value.min() for c in (lower, again, upper)) >= 0
-    assert lower.dual_value @ x.value + upper.dual_value @ (1 - x.value) == pytest.approx(0, abs=1e-6)
+    assert lower.dual_value @ x.value + upper.dual_value @ (1 - x.value) == pytest.approx(
+        0, abs=1e-6
+    )
 
 
 ATTRIBUTES = [
@@ -80,11 +86,14 @@ def test_attributes(attributes, rng):
     expected = solved_by_clarabel(problem).variables()[0].value
     assert_solves(problem, tol=1e-9)
     assert sp.issparse(X.value) == sp.issparse(expected)
-    assert abs(X.value - expected).max() < 1e-3
+    assert abs(sp.csr_array(X.value - expected)).max() < 1e-3
 
 
 def test_a_hermitian_psd_constraint_and_its_dual(rng):
-    Z, target = cp.Variable((3, 3), hermitian=True), rng.normal(size=(3, 3)) + 1j * rng.normal(size=(3, 3))
+    Z, target = (
+        cp.Variable((3, 3), hermitian=True),
+        rng.normal(size=(3, 3)) + 1j * rng.normal(size=(3, 3)),
+    )
     problem = cp.Problem(cp.Minimize(cp.sum_squares(Z - target)), [Z >> 0])
     assert_solves(problem, tol=1e-8)
     gradient = 2 * Z.value - target - target.conj().T
@@ -92,7 +101,10 @@ def test_a_hermitian_psd_constraint_and_its_dual(rng):
 
 
 def test_rounding_noise_in_an_imaginary_part_is_no_constraint(rng):
-    Z, basis = cp.Variable((3, 3), hermitian=True), rng.normal(size=(3, 3)) + 1j * rng.normal(size=(3, 3))
+    Z, basis = (
+        cp.Variable((3, 3), hermitian=True),
+        rng.normal(size=(3, 3)) + 1j * rng.normal(size=(3, 3)),
+    )
     weights = basis @ np.diag([1.0, 2.0, 3.0]) @ basis.conj().T
     problem = cp.Problem(cp.Minimize(cp.sum_squares(Z)), [cp.sum(cp.multiply(weights.T, Z)) == 10])
     assert cs.solve(problem, tol=1e-8).value == pytest.approx(100 / np.sum(np.abs(weights) ** 2))
@@ -175,10 +187,15 @@ def test_degenerate_problems():
 
 def test_badly_scaled_rows_and_columns(rng):
     rows, cols = 10 ** rng.uniform(-4, 4, (40, 1)), 10 ** rng.uniform(-4, 4, 60)
-    plain, x = rng.normal(size=(40, 60)) * (rng.random((40, 60)) < 0.2), cp.Variable(60, nonneg=True)
+    plain, x = (
+        rng.normal(size=(40, 60)) * (rng.random((40, 60)) < 0.2),
+        cp.Variable(60, nonneg=True),
+    )
     limits, cost = plain @ rng.uniform(size=60), rng.uniform(size=60)
     expected = solved_by_clarabel(cp.Problem(cp.Minimize(cost @ x), [plain @ x == limits])).value
-    scaled = cp.Problem(cp.Minimize((cost * cols) @ x), [(rows * plain * cols) @ x == rows[:, 0] * limits])
+    scaled = cp.Problem(
+        cp.Minimize((cost * cols) @ x), [(rows * plain * cols) @ x == rows[:, 0] * limits]
+    )
     result = cs.solve(scaled, max_iters=5000)
     assert (result.status, result.value) == (cp.OPTIMAL, within(expected, 1e-5))
 

@@ -44,7 +44,7 @@ def test_the_documented_table_is_current():
 def weighted_total(use, X, rng):
     """A convex scalar in which every entry of the atom counts differently."""
     atom = use(X)
-    total = cp.sum(cp.multiply(rng.uniform(0.5, 1.5, atom.shape), atom))
+    total = cp.sum(cp.multiply(rng.uniform(0.5, 1.5, atom.shape), atom)) if atom.shape else atom
     return total if total.is_convex() else -total
 
 
@@ -80,9 +80,14 @@ def test_in_a_constraint(name, rng):
     assert_solves(problem, tol=1e-5, warm_start=False)
 
 
-@pytest.mark.parametrize("atom", [cp.abs, cp.norm1, cp.norm_inf, cp.normNuc, cp.sigma_max, cp.sum_squares])
+@pytest.mark.parametrize(
+    "atom", [cp.abs, cp.norm1, cp.norm_inf, cp.normNuc, cp.sigma_max, cp.sum_squares]
+)
 def test_complex_arguments(atom, rng):
-    Z, target = cp.Variable((2, 3), complex=True), rng.normal(size=(2, 3)) + 1j * rng.normal(size=(2, 3))
+    Z, target = (
+        cp.Variable((2, 3), complex=True),
+        rng.normal(size=(2, 3)) + 1j * rng.normal(size=(2, 3)),
+    )
     problem = cp.Problem(cp.Minimize(cp.sum(atom(Z - target))), [cp.sum(Z, axis=0) == 1j])
     result = assert_solves(problem)
     assert problem.objective.value == within(result.value, 1e-9)
@@ -95,7 +100,9 @@ def test_outside_the_domain_the_oracle_separates(atom, rng):
     outside = np.linalg.solve(matrix, [1.0, -1.0, 2.0])
     value, normal = model.objective(outside)
     assert value == np.inf
-    assert (normal @ (np.linalg.solve(matrix, rng.uniform(0, 5, (3, 50))) - outside[:, None]) < 0).all()
+    assert (
+        normal @ (np.linalg.solve(matrix, rng.uniform(0, 5, (3, 50))) - outside[:, None]) < 0
+    ).all()
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "bundle", "level", "r_algorithm", "subgradient"])

@@ -15,7 +15,9 @@ import cvxsubgrad as cs
 
 @pytest.fixture(scope="module")
 def client():
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
     with cluster, Client(cluster) as client:
         yield client
 
@@ -41,7 +43,9 @@ def test_a_sharded_regression(client, kill, rng):
         return cs.solve(problem, warm_start=False, **options)
 
     alone = solve(A)
-    shared = solve(da.from_array(A, chunks=(100, 6)), callback=killer(client, killed) if kill else None)
+    shared = solve(
+        da.from_array(A, chunks=(100, 6)), callback=killer(client, killed) if kill else None
+    )
     assert (shared.status, shared.value) == (cp.OPTIMAL, within(alone.value, 1e-5))
     assert len(killed) == kill
 
@@ -54,6 +58,8 @@ def test_lagrangian_blocks(client, kill, rng):
     problem = cp.Problem(objective, [coupling, cp.norm(X, axis=1) <= np.arange(1, 5)])
     options = {"relax": [coupling], "tol": 1e-4, "warm_start": False}
     alone = cs.solve(problem, **options)
-    shared = cs.solve(problem, executor=client, callback=killer(client, killed) if kill else None, **options)
+    shared = cs.solve(
+        problem, executor=client, callback=killer(client, killed) if kill else None, **options
+    )
     assert (shared.status, shared.bound) == (cp.OPTIMAL, within(alone.bound, 1e-7))
     assert len(killed) == kill

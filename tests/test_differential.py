@@ -32,7 +32,9 @@ def test_no_false_claim_on_random_problems(request):
         statuses[result.status] += 1
         assert not false_claim(result, *known, factor, recipe.maximize, 1e-5)
         if result.status == cp.OPTIMAL:
-            assert problem.objective.value == pytest.approx(result.value, rel=1e-7, abs=1e-7 * factor)
+            assert problem.objective.value == pytest.approx(
+                result.value, rel=1e-7, abs=1e-7 * factor
+            )
 
     check()
     print(dict(statuses))
@@ -40,7 +42,9 @@ def test_no_false_claim_on_random_problems(request):
     assert undecided <= 0.03 * statuses.total()
 
 
-@pytest.mark.parametrize("algorithm", sorted(cs.methods.BY_NAME.keys() - {"alternating_projections"}))
+@pytest.mark.parametrize(
+    "algorithm", sorted(cs.methods.BY_NAME.keys() - {"alternating_projections"})
+)
 def test_no_bound_is_on_the_wrong_side_wherever_a_run_stops(algorithm):
     rng, ran = np.random.default_rng(1), 0
     for seed in range(4000):
@@ -52,7 +56,9 @@ def test_no_bound_is_on_the_wrong_side_wherever_a_run_stops(algorithm):
             continue
         if (known := truth(recipe)) is None:
             continue
-        result = cs.solve(problem, algorithm, max_iters=int(2 ** rng.uniform(0, 8)), warm_start=False)
+        result = cs.solve(
+            problem, algorithm, max_iters=int(2 ** rng.uniform(0, 8)), warm_start=False
+        )
         assert not false_claim(result, *known, factor, recipe.maximize, 1e-5), recipe
         sense = -1 if recipe.maximize else 1
         assert (sense * result.history.bound <= sense * result.bound).all()

@@ -65,14 +65,18 @@ def test_subgradient_inequality(function, size, rng):
 @pytest.mark.parametrize(("function", "size"), WITH_PROX, ids=str)
 def test_prox_gives_a_subgradient_at_its_answer(function, size, spread, rng):
     batch = spread * rng.normal(size=(size, COUNT))
-    step = np.broadcast_to(10 ** rng.uniform(-2, 2, (size if function.free_steps else 1, COUNT)), batch.shape)
+    step = np.broadcast_to(
+        10 ** rng.uniform(-2, 2, (size if function.free_steps else 1, COUNT)), batch.shape
+    )
     point = function.prox(batch, step)
     slope, value = (batch - point) / step, function.value(point)
     assert np.isfinite(value).all()
     for share in (1.0, 1e-2):
         there = point + share * (inside(function, size, rng, spread) - point)
         rise = (slope * (there - point)).sum(axis=0)
-        assert (function.value(there) >= value + rise - 1e-7 * (1 + np.abs(value) + np.abs(rise))).all()
+        assert (
+            function.value(there) >= value + rise - 1e-7 * (1 + np.abs(value) + np.abs(rise))
+        ).all()
 
 
 @pytest.mark.parametrize(("function", "size"), WITH_PROX, ids=str)
@@ -84,7 +88,9 @@ def test_conjugate_is_tight_at_a_subgradient_and_valid_elsewhere(function, size,
     other = slope + rng.normal(size=slope.shape)
     for spread in (1.0, 100.0):
         far = inside(function, size, rng, spread)
-        assert (function.conjugate(other) >= (other * far).sum(axis=0) - function.value(far) - 1e-8).all()
+        assert (
+            function.conjugate(other) >= (other * far).sum(axis=0) - function.value(far) - 1e-8
+        ).all()
 
 
 @pytest.mark.parametrize(("norm", "size"), [p for p in SIZED if isinstance(p[0], Norm)], ids=str)

@@ -31,7 +31,9 @@ def test_boyds_inequality_2_and_bound_4_at_every_step(known):
     result = cs.solve(problem, method, max_iters=500, radius=R, warm_start=False)
     assert (result.history.best - f_star <= spent / (2 * sizes.cumsum())).all()
     bound_4 = (2 * np.cumsum(sizes * values) - spent) / (2 * sizes.cumsum())
-    assert (bound_4 - 1e-12 <= result.history.bound).all() and (result.history.bound <= f_star).all()
+    assert (bound_4 - 1e-12 <= result.history.bound).all() and (
+        result.history.bound <= f_star
+    ).all()
     assert result.radius == R
 
 
@@ -54,7 +56,11 @@ def test_the_count_on_a_ball(rng, accuracy):
     A /= 2 * R * norm(A, axis=1).max()  # The objective then varies by at most 1 on the ball.
     problem = cp.Problem(cp.Minimize(cp.max(A @ x)), [cp.norm(x) <= R])
     f_star = optimum(problem)
-    result = cs.solve(problem, methods.Switching(steps.ConstantLength(accuracy * R)), max_iters=round(accuracy**-2))
+    result = cs.solve(
+        problem,
+        methods.Switching(steps.ConstantLength(accuracy * R)),
+        max_iters=round(accuracy**-2),
+    )
     assert result.history.value[0] - f_star > accuracy >= result.value - f_star
     assert norm(x.value) <= R
 

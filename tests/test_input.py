@@ -28,11 +28,23 @@ BAD_MODELS = [
     (lambda x: (cp.norm1(x - INF), []), ValueError, r"norm1\(.*infinity"),
     (lambda x: (cp.norm1(x), [x == INF]), ValueError, "infinity that is not a bound"),
     (lambda x: (cp.sum(x / np.zeros(2)), []), ValueError, "divides by zero"),
-    (lambda x: (cp.Parameter(2, name="price") @ x, []), cp.error.ParameterError, "price has no value"),
+    (
+        lambda x: (cp.Parameter(2, name="price") @ x, []),
+        cp.error.ParameterError,
+        "price has no value",
+    ),
     (lambda x: (-cp.norm1(x), []), cp.DCPError, r"objective -norm1\(x\)"),
     (lambda x: (0, [cp.norm1(x) >= 1]), cp.DCPError, r"constraint 1 <= norm1\(x\)"),
-    (lambda x: (x[0] + cp.Variable(integer=True, name="n"), []), cs.UnsupportedError, "n is integer.*relax="),
-    (lambda x: (cp.quad_form(x, np.diag([1, -1]), assume_PSD=True), []), cs.UnsupportedError, "semidefinite"),
+    (
+        lambda x: (x[0] + cp.Variable(integer=True, name="n"), []),
+        cs.UnsupportedError,
+        "n is integer.*relax=",
+    ),
+    (
+        lambda x: (cp.quad_form(x, np.diag([1, -1]), assume_PSD=True), []),
+        cs.UnsupportedError,
+        "semidefinite",
+    ),
 ]
 
 
@@ -108,7 +120,11 @@ def with_duplicates(matrix):
 
 FORMS = [
     *(lambda A, kind=kind: A.astype(kind) for kind in (int, np.uint8, bool, np.float32)),
-    *(getattr(sp, f"{name}_{kind}") for name in ["csr", "csc", "coo", "lil", "dok", "dia", "bsr"] for kind in ("array", "matrix")),
+    *(
+        getattr(sp, f"{name}_{kind}")
+        for name in ["csr", "csc", "coo", "lil", "dok", "dia", "bsr"]
+        for kind in ("array", "matrix")
+    ),
     np.asmatrix,
     np.asfortranarray,
     lambda A: A.repeat(2, axis=1)[:, ::2],
@@ -141,10 +157,17 @@ def test_infinite_repeated_and_empty_constraints_change_nothing(algorithm):
 
 
 def test_money_in_millions_beside_returns_in_thousandths(rng):
-    mean, risk, held = 1e-3 * rng.uniform(size=20), 1e-3 * rng.normal(size=(30, 20)), cp.Variable(20, nonneg=True)
+    mean, risk, held = (
+        1e-3 * rng.uniform(size=20),
+        1e-3 * rng.normal(size=(30, 20)),
+        cp.Variable(20, nonneg=True),
+    )
 
     def build(budget):
-        return cp.Problem(cp.Maximize(mean @ held), [cp.sum(held) == budget, cp.norm(risk @ held) <= 2e-3 * budget])
+        return cp.Problem(
+            cp.Maximize(mean @ held),
+            [cp.sum(held) == budget, cp.norm(risk @ held) <= 2e-3 * budget],
+        )
 
     result = cs.solve(build(5e6))
     assert (result.status, result.value) == (cp.OPTIMAL, within(5e3 * optimum(build(1e3)), 1e-5))

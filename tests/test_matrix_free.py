@@ -83,7 +83,10 @@ def test_an_oracle_composes_like_its_atom(constrained, algorithm, rng):
 
 def test_an_oracle_follows_the_dcp_rules():
     x = cp.Variable(2)
-    for objective in (cp.Maximize(cs.oracle(l1_distance, x)), cp.Minimize(cs.oracle(l1_distance, cp.abs(x)))):
+    for objective in (
+        cp.Maximize(cs.oracle(l1_distance, x)),
+        cp.Minimize(cs.oracle(l1_distance, cp.abs(x))),
+    ):
         with pytest.raises(cp.DCPError):
             cs.solve(cp.Problem(objective))
 

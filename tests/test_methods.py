@@ -29,7 +29,11 @@ def linear_program(rng, scale):
 
 def mixed(rng, scale):
     A, b, x = scale * rng.normal(size=(24, 6)), scale * rng.normal(size=24), cp.Variable(6)
-    limits = [A[20] @ x == 0.2 * b[20], A[21:] @ x <= 0.3 * scale, cp.norm(A[:3] @ x) <= 0.5 * scale]
+    limits = [
+        A[20] @ x == 0.2 * b[20],
+        A[21:] @ x <= 0.3 * scale,
+        cp.norm(A[:3] @ x) <= 0.5 * scale,
+    ]
     return cp.Problem(cp.Minimize(cp.norm1(A[:20] @ x - b[:20])), limits)
 
 
@@ -55,7 +59,9 @@ KINDS = [
 
 
 @pytest.mark.parametrize(("scale", "maximise"), [(1.0, True), (1e3, False), (1e-3, False)])
-@pytest.mark.parametrize(("algorithm", "kind"), KINDS, ids=lambda v: getattr(v, "__name__", str(v)[:20]))
+@pytest.mark.parametrize(
+    ("algorithm", "kind"), KINDS, ids=lambda v: getattr(v, "__name__", str(v)[:20])
+)
 def test_untuned_at_any_scale(algorithm, kind, scale, maximise):
     unit = scale ** (2 if kind is smooth else 1) * (-1 if maximise else 1)
     expected = unit * optimum(kind(np.random.default_rng(0), 1.0))
@@ -69,7 +75,9 @@ def test_untuned_at_any_scale(algorithm, kind, scale, maximise):
 
 
 @pytest.mark.parametrize("kind", [nonsmooth, boxed, on_simplex, linear_program, mixed, smooth])
-@pytest.mark.parametrize("algorithm", ["bundle", "level", "r_algorithm", methods.Bundle(max_cuts=10)], ids=str)
+@pytest.mark.parametrize(
+    "algorithm", ["bundle", "level", "r_algorithm", methods.Bundle(max_cuts=10)], ids=str
+)
 def test_cut_methods_stop_by_themselves(algorithm, kind, rng):
     assert_solves(kind(rng, 1.0), algorithm, tol=1e-5)
 
@@ -83,7 +91,9 @@ def test_a_radius_serves_as_the_starting_region(algorithm, rng):
 def test_frank_wolfe_on_norm_balls(ball, rng):
     X, target = cp.Variable((3, 4)), rng.normal(size=(3, 4))
     size = ball(X) if ball is cp.normNuc else ball(cp.vec(X, order="F"))
-    assert_solves(cp.Problem(cp.Minimize(cp.sum_squares(X - target)), [size <= 0.7]), "frank_wolfe", 1e-3)
+    assert_solves(
+        cp.Problem(cp.Minimize(cp.sum_squares(X - target)), [size <= 0.7]), "frank_wolfe", 1e-3
+    )
 
 
 def test_frank_wolfe_finds_a_start_in_a_polyhedron_and_a_domain(rng):

@@ -55,7 +55,9 @@ def test_products_adjoints_and_gram_matrices(pair, rng):
     wide = Gram(chain, transposed=True)(x**2)
     np.testing.assert_allclose(wide, matrix * x**2 @ matrix.T, rtol=1e-9, atol=1e-7)
     rows, cols = np.arange(0, len(matrix), 3), np.arange(0, 400, 2)
-    assert chain.restricted(rows, cols).apply(x[cols]) == pytest.approx(matrix[rows][:, cols] @ x[cols])
+    assert chain.restricted(rows, cols).apply(x[cols]) == pytest.approx(
+        matrix[rows][:, cols] @ x[cols]
+    )
 
 
 def test_every_factorisation_projects_onto_the_graph(pair, rng):
@@ -64,7 +66,11 @@ def test_every_factorisation_projects_onto_the_graph(pair, rng):
     factors = [ByColumns(chain), ByRows(chain), folded.around(ByColumns(folded.core_matrix()))]
     factors += [BySparseLdl(chain, 0, 0)] * (chain.entries < np.inf)
     lift = np.vstack([np.eye(400), matrix])
-    metric, pull, out = rng.uniform(0.1, 10, len(lift)), rng.normal(size=len(lift)), np.empty(len(lift))
+    metric, pull, out = (
+        rng.uniform(0.1, 10, len(lift)),
+        rng.normal(size=len(lift)),
+        np.empty(len(lift)),
+    )
     for factor in factors:
         for scaled in (metric, 3 * metric):
             factor.prepare(scaled)

@@ -1,9 +1,7 @@
 """The layers, the public surface, and the code in the manual and the examples."""
 
 import ast
-import os
 import re
-import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -33,7 +31,9 @@ def imported_by(path):
 
 
 def test_the_lower_layers_know_nothing_of_cvxpy_or_matplotlib():
-    lower = [p for p in PACKAGE.rglob("*.py") if Path(p.relative_to(PACKAGE).parts[0]).stem not in UPPER]
+    lower = [
+        p for p in PACKAGE.rglob("*.py") if Path(p.relative_to(PACKAGE).parts[0]).stem not in UPPER
+    ]
     assert len(lower) > 50
     for path in lower:
         assert not set(imported_by(path)) & {"cvxpy", "matplotlib", "cvxsubgrad", *UPPER}, path
@@ -41,7 +41,9 @@ def test_the_lower_layers_know_nothing_of_cvxpy_or_matplotlib():
 
 def test_importing_loads_neither_matplotlib_nor_dask():
     code = "import cvxsubgrad, sys; print(*{name.split('.')[0] for name in sys.modules})"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.split()
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True
+    ).stdout.split()
     assert "cvxpy" in loaded and not {"matplotlib", "dask", "distributed"} & set(loaded)
 
 
@@ -52,12 +54,16 @@ def test_every_public_name_is_in_the_reference():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+)
 def test_the_manual_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page.read_text(encoding="utf-8")
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
-    for target in re.findall(r"\]\(([^)#]+)[^)]*\)", re.sub(r"```.*?```", "", text, flags=re.DOTALL)):
+    for target in re.findall(
+        r"\]\(([^)#]+)[^)]*\)", re.sub(r"```.*?```", "", text, flags=re.DOTALL)
+    ):
         assert (page.parent / target).exists(), target
 
 
@@ -67,20 +73,30 @@ EXAMPLES = {
     "deblurring.py": (["--side", "64"], "optimal"),
     "sharded_regression.py": (["--rows", "2000"], "optimal"),
     "figures/draw.py": (["--out", ".", "--quick"], "freund-0-1.png"),
-    "benchmarks/speed.py": (["svm", "--scale", "0.03", "--repeats", "1", "--peers", "CLARABEL"], "| svm |"),
+    "benchmarks/speed.py": (
+        ["svm", "--scale", "0.03", "--repeats", "1", "--peers", "CLARABEL"],
+        "| svm |",
+    ),
     "benchmarks/scaling.py": (["--quick"], "lasso path"),
     "benchmarks/dask_cost.py": (["--rows", "2000"], "| 2,000 |"),
 }
 
 
 def test_every_example_is_run():
-    scripts = [p for p in (ROOT / "examples").rglob("*.py") if "__main__" in p.read_text(encoding="utf-8")]
+    scripts = [
+        p for p in (ROOT / "examples").rglob("*.py") if "__main__" in p.read_text(encoding="utf-8")
+    ]
     assert {path.relative_to(ROOT / "examples").as_posix() for path in scripts} == set(EXAMPLES)
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_example(name, tmp_path):
     flags, expected = EXAMPLES[name]
-    done = subprocess.run([sys.executable, ROOT / "examples" / name, *flags], capture_output=True, text=True, cwd=tmp_path)
+    done = subprocess.run(
+        [sys.executable, ROOT / "examples" / name, *flags],
+        capture_output=True,
+        text=True,
+        cwd=tmp_path,
+    )
     assert done.returncode == 0, done.stderr
     assert expected in done.stdout and "nan" not in done.stdout

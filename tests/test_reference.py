@@ -22,7 +22,9 @@ def problem(rng):
 
 def test_a_slow_reference_is_stopped_and_leaves_no_process(monkeypatch):
     children, start = [], subprocess.Popen
-    monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: children.append(start(*a, **k)) or children[-1])
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda *a, **k: children.append(start(*a, **k)) or children[-1]
+    )
     report = cs.compare(panel.build("lad", scale=0.5), tol=1e-3, reference_time_limit=0.05)
     assert report.f_star is None and "did not finish within 0.05 s" in str(report)
     assert report.runs[0].result.status == cp.OPTIMAL and report.runs[0].suboptimality is None
@@ -48,7 +50,9 @@ def test_a_script_without_a_main_guard_runs_once(tmp_path):
         "print('started')\n"
         "print(round(cs.compare(cp.Problem(cp.Minimize(cp.abs(cp.Variable() - 1) + 2))).f_star, 5))\n"
     )
-    done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True, env=os.environ)
+    done = subprocess.run(
+        [sys.executable, tmp_path / "script.py"], capture_output=True, text=True, env=os.environ
+    )
     assert done.stdout.split() == ["started", "2.0"]
 
 
@@ -71,7 +75,9 @@ def test_other_references(problem):
     f_star = optimum(problem)
     assert cs.compare(problem, reference="highs").f_star == within(f_star, 1e-7)
     assert cs.compare(problem, reference=f_star).notes == []
-    assert "Do not trust f*: splitting proved a bound" in str(cs.compare(problem, reference=f_star - 1))
+    assert "Do not trust f*: splitting proved a bound" in str(
+        cs.compare(problem, reference=f_star - 1)
+    )
     assert cs.compare(problem, reference=None).f_star is None
     with pytest.raises(ValueError, match="not installed"):
         cs.compare(problem, reference="nonesuch")

@@ -52,7 +52,10 @@ def test_boyds_quadratic_over_a_box_follows_his_formula(rng):
 
 
 def test_integer_bounds_lie_between_the_lp_and_the_optimum():
-    problem, lp = assignment(np.random.default_rng(2)), optimum(assignment(np.random.default_rng(2), False))
+    problem, lp = (
+        assignment(np.random.default_rng(2)),
+        optimum(assignment(np.random.default_rng(2), False)),
+    )
     capacity, assigned = problem.constraints
     report = cs.compare(problem, relax=[capacity])
     assert report.reference.solver == "HIGHS" and report.notes == []
@@ -87,7 +90,7 @@ BLOCKS = [
     ("Singles", {"nonneg": True}, lambda X: (cp.sum_squares(X - 1), [])),
     ("Quadratics", {}, lambda X: (cp.sum_squares(X @ (np.eye(5) + 0.3)), [])),
     ("Choices", {"nonneg": True}, lambda X: (0, [cp.sum(X, axis=1) == 2])),
-    ("Choices", {"boolean": True}, lambda X: (0, [cp.sum(X, axis=1) >= 4])),
+    ("Choices", {"boolean": True}, lambda X: (0, [cp.sum(X, axis=1) >= 1])),
     ("Knapsacks", {"boolean": True}, lambda X: (0, [spent(X) <= 11])),
     ("LinearBlock", {"boolean": True}, lambda X: (0, [spent(X) <= 11, cp.sum(X, axis=1) >= 2])),
     ("LinearBlock", {"bounds": [-2, 2]}, lambda X: (cp.norm1(cp.diff(X, axis=1)), [])),
@@ -101,7 +104,10 @@ BLOCKS = [
 def test_each_kind_of_block_gives_the_dual_function(kind, attributes, build, rng):
     X, multipliers = cp.Variable((3, 5), **attributes), rng.uniform(size=5)
     extra, constraints = build(X)
-    objective, coupling = cp.sum(cp.multiply(rng.normal(size=(3, 5)) - 0.5, X)) + extra, cp.sum(X, axis=0) <= 1
+    objective, coupling = (
+        cp.sum(cp.multiply(rng.normal(size=(3, 5)) - 0.5, X)) + extra,
+        cp.sum(X, axis=0) <= 1,
+    )
     problem = cp.Problem(cp.Minimize(objective), [coupling, *constraints])
     blocks = Relaxation(Translation(problem), Options(relax=[coupling])).dual.dispatcher.blocks
     assert kind in {type(block).__name__ for block in blocks}
@@ -120,7 +126,9 @@ def test_a_continuous_problem_gets_a_feasible_point_from_averaging(algorithm, rn
 def test_unlimited_linear_variables_become_cuts(rng):
     x = cp.Variable(12, nonneg=True)
     rows = rng.uniform(size=(5, 12)) @ x >= 1
-    assert_solves(cp.Problem(cp.Minimize(rng.uniform(1, 2, 12) @ x), [rows]), tol=1e-5, relax=[rows])
+    assert_solves(
+        cp.Problem(cp.Minimize(rng.uniform(1, 2, 12) @ x), [rows]), tol=1e-5, relax=[rows]
+    )
 
 
 def test_an_unbounded_subproblem_is_explained():
@@ -134,7 +142,10 @@ def test_infeasible_problems():
     x = cp.Variable(3, boolean=True)
     rows, other = cp.sum(x) >= 4, x[0] <= 1
     for relaxed in (rows, other):
-        assert cs.solve(cp.Problem(cp.Minimize(x[0]), [rows, other]), relax=[relaxed]).status == cp.INFEASIBLE
+        assert (
+            cs.solve(cp.Problem(cp.Minimize(x[0]), [rows, other]), relax=[relaxed]).status
+            == cp.INFEASIBLE
+        )
 
 
 def test_an_executor_gives_the_same_answer_and_gets_each_block_once(rng):

@@ -52,7 +52,9 @@ def test_the_text_table_is_aligned(solved):
 
 def test_an_infeasible_point_is_never_shown_as_a_win(rng):
     problem, x, *_, c = inequality_lp(rng)
-    report = cs.compare(problem, "penalty", reference=optimum(problem), start={x: -9 * c}, max_iters=0)
+    report = cs.compare(
+        problem, "penalty", reference=optimum(problem), start={x: -9 * c}, max_iters=0
+    )
     assert report.runs[0].suboptimality < 0 and not report.runs[0].feasible
     assert " infeasible " in str(report)
 
@@ -69,7 +71,9 @@ def test_plots(solved):
     plt.close("all")
 
 
-@pytest.mark.parametrize(("extension", "start"), [("png", b"\x89PNG"), ("SVG", b"<?xml"), ("pdf", b"%PDF")])
+@pytest.mark.parametrize(
+    ("extension", "start"), [("png", b"\x89PNG"), ("SVG", b"<?xml"), ("pdf", b"%PDF")]
+)
 def test_pictures(oddly_labelled, tmp_path, extension, start):
     oddly_labelled.save(tmp_path / f"gap.{extension}")
     assert [path.read_bytes()[: len(start)] for path in tmp_path.iterdir()] == [start]
@@ -78,7 +82,11 @@ def test_pictures(oddly_labelled, tmp_path, extension, start):
 def test_labels_stay_text(oddly_labelled, tmp_path):
     oddly_labelled.save(tmp_path / "gap.html")
     for html in ((tmp_path / "gap.html").read_text(), oddly_labelled._repr_html_()):
-        assert "<script" not in html and "&lt;script&gt;" in html and "http" not in html.split("base64")[0]
+        assert (
+            "<script" not in html
+            and "&lt;script&gt;" in html
+            and "http" not in html.split("base64")[0]
+        )
     oddly_labelled.save(tmp_path / "gap.csv")
     rows = list(csv.DictReader((tmp_path / "gap.csv").read_text().splitlines()))
     assert len(rows) == 24 and rows[6]["run"] == "'=1+1"
@@ -102,7 +110,11 @@ def test_a_report_of_format_1_still_opens():
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [("", "not a report"), ("[1]", "not a report"), ('{"format": "cvxsubgrad-report", "format_version": 99}', "upgrade")],
+    [
+        ("", "not a report"),
+        ("[1]", "not a report"),
+        ('{"format": "cvxsubgrad-report", "format_version": 99}', "upgrade"),
+    ],
 )
 def test_other_files_are_rejected_clearly(content, message, tmp_path):
     (tmp_path / "gap.json").write_text(content)

@@ -60,7 +60,10 @@ def test_a_callback_reads_the_variables_and_stops_the_run(problem):
 @pytest.mark.parametrize("algorithm", ["auto", "subgradient", "level"])
 def test_a_time_limit_that_set_up_uses_up_returns_the_start(problem, algorithm):
     result = cs.solve(problem, algorithm, time_limit=1e-9)
-    assert (result.status, result.iterations) == (cp.USER_LIMIT, 0) and "time limit" in result.message
+    assert (result.status, result.iterations) == (
+        cp.USER_LIMIT,
+        0,
+    ) and "time limit" in result.message
     assert problem.objective.value == pytest.approx(result.value)
 
 
@@ -68,7 +71,10 @@ def test_overflow_ends_with_the_best_point():
     x = cp.Variable(2)
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x - 1)))
     result = cs.solve(problem, methods.Subgradient(steps.ConstantSize(1e3)))
-    assert (result.status, result.value) == (cp.OPTIMAL_INACCURATE, 2) and "overflow" in result.message
+    assert (result.status, result.value) == (
+        cp.OPTIMAL_INACCURATE,
+        2,
+    ) and "overflow" in result.message
     assert x.value.tolist() == [0, 0]
 
 
@@ -98,7 +104,9 @@ def test_threads_repeat_the_same_answers_and_leave_the_global_random_state():
         cs.solve(problem, job[1], max_iters=60)
         return problem.variables()[0].value.tolist()
 
-    jobs = [(seed, name) for seed in range(3) for name in ("auto", "gradient_sampling", "primal_dual")]
+    jobs = [
+        (seed, name) for seed in range(3) for name in ("auto", "gradient_sampling", "primal_dual")
+    ]
     state = np.random.get_state()
     with ThreadPoolExecutor(2) as threads:
         assert list(threads.map(solve, jobs)) == list(map(solve, jobs))

@@ -37,7 +37,10 @@ def test_variational_inequality(shape, size, decades, rng):
     batch = scattered(rng, size, decades)
     point, lengths = shape.project(batch), np.linalg.norm(batch, axis=0)
     assert (np.abs(shape.project(point) - point) <= 1e-9 * lengths).all()
-    for other in (scattered(rng, size, decades), batch + 0.01 * lengths * rng.normal(size=batch.shape)):
+    for other in (
+        scattered(rng, size, decades),
+        batch + 0.01 * lengths * rng.normal(size=batch.shape),
+    ):
         away = shape.project(other) - point
         allowed = 1e-9 * lengths * (lengths + np.linalg.norm(away, axis=0))
         assert (((batch - point) * away).sum(axis=0) <= allowed).all()
@@ -76,7 +79,11 @@ SPELLINGS = [
     ("slab", {}, lambda x: [cp.abs(a @ x - 3) <= 0.5]),
     ("simplex", {}, lambda x: [cp.sum(x) == 1, x >= 0]),
     ("simplex", {"nonneg": True}, lambda x: [np.ones(6) @ x == 1]),
-    ("simplex", {"bounds": [0, 1]}, lambda x: [cp.sum(cp.reshape(x, (2, 3), order="C"), axis=1) == 1]),
+    (
+        "simplex",
+        {"bounds": [0, 1]},
+        lambda x: [cp.sum(cp.reshape(x, (2, 3), order="C"), axis=1) == 1],
+    ),
     ("box cut by", {"bounds": [0, 0.3]}, lambda x: [cp.sum(x) == 1]),
     ("l1 ball", {}, lambda x: [cp.norm1(x - a) <= 1]),
     ("l1 ball", {}, lambda x: [cp.sum(cp.abs(x)) <= 1]),
@@ -104,7 +111,9 @@ def test_constraints_are_recognised_and_projected_onto(kind, attributes, constra
         nearest = cp.Problem(cp.Minimize(cp.sum_squares(x - point)), constraints(x))
         projected = model.unpack(model.project(model.pack({x: point})))[x]
         assert model.tape.sweep(projected).violation() <= 1e-12
-        assert np.sum((projected - point) ** 2) == pytest.approx(solved_by_clarabel(nearest).value, rel=1e-6, abs=1e-7)
+        assert np.sum((projected - point) ** 2) == pytest.approx(
+            solved_by_clarabel(nearest).value, rel=1e-6, abs=1e-7
+        )
 
 
 @pytest.mark.parametrize(("kind", "attributes", "constraints"), SPELLINGS)
@@ -112,7 +121,7 @@ def test_linear_minimisers_are_exact_where_they_exist(kind, attributes, constrai
     x, cost = cp.Variable(6, **attributes), rng.normal(size=6)
     problem = cp.Problem(cp.Minimize(cost @ x), constraints(x))
     vertex, reference = cs.translate(problem).region.minimiser(cost), solved_by_clarabel(problem)
-    if reference.status == cp.UNBOUNDED:
+    if reference.status != cp.OPTIMAL:
         assert vertex is None
     else:
         assert cost @ vertex == pytest.approx(reference.value, abs=1e-6)

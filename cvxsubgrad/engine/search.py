@@ -47,7 +47,7 @@ class Search:
         else:
             base, self.planner = equilibrated(split), Planner(split.matrix)
         task.check_time()
-        self.meter, self.prover = Meter(model.tape, split, base), DualBound(split, base)
+        self.meter, self.prover = Meter(model.tape, split, base, task.tol), DualBound(split, base)
         self.metric, dual = Metric(split, base, *self.meter.data_sizes), np.zeros(split.size)
         if old is not None and np.allclose(task.start, old.seen.x, rtol=1e-12, atol=0):
             x, dual = old.seen.point[: split.columns], old.seen.dual
@@ -93,20 +93,23 @@ class Search:
 
     def _judge(self, iterate: Iterate, seen: Measurement, last: bool) -> None:
         task, halpern, passed = self.task, self.halpern, seen.error() <= self.task.tol
-        if seen.dual_residual < 0.01 or not seen.violation:
+        if (seen.dual_residual < 0.01 and seen.inside_domain) or not seen.violation:
             iterate.shortfall = seen.shortfall
         iterate.dual = Dual(self.split.multipliers(seen.dual), seen.dual_value, seen.dual_residual)
         gap = abs(seen.value - seen.dual_value)
-        hopeful = seen.violation <= task.tol and gap <= task.allowed_gap(seen.value, seen.dual_value)
+        hopeful = seen.violation <= task.tol and gap <= task.allowed_gap(
+            seen.value, seen.dual_value
+        )
         budget = _BOUND_SHARE * halpern.work * (1.5 if hopeful else 0.3)
         if self.prover.possible and (last or passed or self.prover.next_total < budget):
             self.bound = max(self.bound, self.prover(seen.point, seen.dual))
         iterate.bound = self.bound
         if passed:
-            # A bound that trails far behind gets a while to catch up.
+            # A bound that trails far behind, or a point just outside a domain, gets more time.
             self._passed_at = min(self._passed_at, halpern.iterations)
             near = seen.value - self.bound <= 10 * task.allowed_gap(seen.value, self.bound)
-            if near or self.bound == -inf or halpern.iterations >= 2 * self._passed_at:
+            patience = 4 if not seen.inside_domain else 1 if near or self.bound == -inf else 2
+            if halpern.iterations >= patience * self._passed_at:
                 iterate.verdict = OPTIMAL, "The residuals and the gap are within the tolerance."
 
     def _seek_infeasibility(self, iterate: Iterate, seen: Measurement, old: Measurement) -> float:
@@ -118,7 +121,10 @@ class Search:
         if reach >= CERTAIN:
             self.task.memory.clear()
             iterate.dual = Dual(self.split.multipliers(ray), inf, 0.0)
-            iterate.verdict = INFEASIBLE, "The dual values add the constraints up to a contradiction."
+            iterate.verdict = (
+                INFEASIBLE,
+                "The dual values add the constraints up to a contradiction.",
+            )
         return reach
 
     def _descent_reach(self, seen: Measurement, old: Measurement) -> float:

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 class Walk:
     """Evaluates iterates that are feasible by projection, and sizes the steps between them."""
 
-    def __init__(self, model: Model, task: Task, rule: StepRule | None, untuned: bool = False) -> None:
+    def __init__(
+        self, model: Model, task: Task, rule: StepRule | None, untuned: bool = False
+    ) -> None:
         """Unless the user chose the rule, a step that overflows is shortened, and subgradients
         lose the part that the equations would project away."""
         self._untuned, self._tangent = untuned or rule is None, model.region.tangent

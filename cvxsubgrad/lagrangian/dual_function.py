@@ -15,7 +15,7 @@ from ..program.builder import Builder, Constraint
 from ..program.program import Program
 from ..sets.box import Orthant
 from .blocks import find_blocks
-from .closed_forms import Singles
+from .closed_forms import Singles, UnboundedBlock
 from .dispatch import Dispatcher
 from .layout import Layout
 
@@ -46,6 +46,7 @@ class DualFunction(Function):
         self._columns = [columns for columns, _ in found]
         self.dispatcher = Dispatcher([block for _, block in found], executor)
         self.fresh: list[Evaluation] = []
+        self._was_finite = False
         self._find_rays([columns for columns, block in found if isinstance(block, Singles)])
 
     def _find_rays(self, singles: list[Array]) -> None:
@@ -91,7 +92,14 @@ class DualFunction(Function):
         return self.evaluate(batch)[0]
 
     def evaluate(self, batch: Array) -> tuple[Array, Array]:
-        seen = self.at(batch[:, 0].copy())
+        try:
+            seen = self.at(batch[:, 0].copy())
+        except UnboundedBlock:
+            # Once there is a finite point to fall back toward, methods shorten such a step.
+            if not self._was_finite:
+                raise
+            return np.array([inf]), np.zeros(batch.shape)
+        self._was_finite = True
         self.fresh.append(seen)
         return -np.array([seen.objective + seen.multipliers @ seen.residual]), -seen.residual[
             :, None

@@ -28,7 +28,7 @@ _BUNDLE_UP_TO, _COSTLY_BUNDLE_UP_TO = 120, 400
 _VOLUME_PATIENCE = 600
 _FIRST_REVIEW = 32
 _UNBOUNDED = (
-    "a subproblem is unbounded at the present multipliers; give its variables bounds, relax fewer "
+    "a subproblem is unbounded at the starting multipliers; give its variables bounds, relax fewer "
     "constraints, or start from other multipliers with start={constraint: array}"
 )
 

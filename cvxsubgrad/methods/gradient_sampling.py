@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
-from math import inf
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +12,6 @@ from ..arrays import Array, largest, length
 from ..engine.certificate import Certifier
 from ..engine.cuts import Cuts
 from ..engine.iterate import Iterate, Task
-from ..engine.line_search import bisection
 from ..engine.oracle import ExactPenalty, Oracle
 from ..region.least_distance import nonnegative_fit
 from . import needs

@@ -67,7 +67,9 @@ class Penalty(Method):
             rates = 2 * excess if self.squared else np.sign(excess)
             slope = sweep.gradient(1.0, weight * scales * rates)
             merit = sweep.value + weight * penalty
-            iterate = Iterate(x, sweep.value, sweep.violation(values), -inf if slope.any() else merit)
+            iterate = Iterate(
+                x, sweep.value, sweep.violation(values), -inf if slope.any() else merit
+            )
             stepper.see(merit)
             iterate.preferred = not stepper.state.idle
             yield iterate
@@ -85,7 +87,11 @@ class Penalty(Method):
                 target.depth = max(target.depth, 10 * abs(best.merit) / stepper.state.k)
                 if runaway or (unmet and (self.squared or weight * best.penalty > noise)):
                     target.restart(0.0 if runaway else max(target.depth, weight * best.penalty))
-                    x, weight, stepper.state.best = first if runaway else best_x, weight * _GROWTH, inf
+                    x, weight, stepper.state.best = (
+                        first if runaway else best_x,
+                        weight * _GROWTH,
+                        inf,
+                    )
                     continue
             direction = slope if tuned else deflected(slope, direction, 1.5, guarded=True)
             x = x - stepper.size(length(direction)) * direction

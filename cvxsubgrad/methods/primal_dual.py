@@ -12,12 +12,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import largest, length
+from ..arrays import Array, largest, length
 from ..engine.constraint_scales import constraint_scales
 from ..engine.entry import across_the_cut, enter_domain
 from ..engine.iterate import Dual, Iterate, Task
 from ..engine.stepping import Stepper
-from ..arrays import Array
 from ..steps import DiminishingLength, StepRule
 from .base import Method
 

@@ -6,7 +6,7 @@ from .cone_form import ConeForm
 from .program import Program
 
 
-def all_in_cones(program: Program, skipped_rows: object = None) -> ConeForm:
+def all_in_cones(program: Program) -> ConeForm:
     """The Program's constraints, and each function's output slots as epigraph variables."""
     form = ConeForm(program.width)
     form.inequalities.append(program.rows[~program.is_equality])

@@ -13,7 +13,6 @@ from ..operators.sparse import SparseMap
 from .affine import concatenate
 from .program import Program, Stage
 
-
 # A slope like this stands for none at all, as at the edge of the square root's domain.
 _VERTICAL = 1e15
 
@@ -68,7 +67,9 @@ class Sweep:
             breach = 0.0
         self.breach = max(self.breach, breach)
         steep = slopes and not largest(self.slopes[number]) < _VERTICAL
-        if self.blocked is None and (breach or steep or not np.isfinite(self.slots[step.out]).all()):
+        if self.blocked is None and (
+            breach or steep or not np.isfinite(self.slots[step.out]).all()
+        ):
             self.blocked = number, batch
 
     @property

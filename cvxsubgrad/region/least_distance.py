@@ -14,7 +14,7 @@ def nonnegative_fit(columns: Array, target: Array) -> Array | None:
     norms = np.maximum(column_norms(columns), TINY)
     system = np.column_stack([columns / norms, target])
     if len(system) > 2 * system.shape[1]:
-        system = np.linalg.qr(system, mode="r")
+        system = np.asarray(np.linalg.qr(system, mode="r"))
     if not np.isfinite(system).all():
         raise OverflowError
     try:

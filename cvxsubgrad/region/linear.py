@@ -104,7 +104,7 @@ def _polyhedral_sublevels(program: Program, chosen: Array) -> Iterator[tuple[Aff
     """Nonpositive rows for the likes of `abs(v) <= c` and `max(v) <= c`, with their sources."""
     for found in sublevels(program):
         function, size = found.function, found.stage.arg.shape[0]
-        flat = ~program.curved_entries(found.stage.arg).any(axis=0)
+        flat = program.curved_entries(found.stage.arg).sum(axis=0) == 0
         possible = (found.levels >= 0) | isinstance(function, Max)
         found = found.only(chosen[found.rows] & flat[found.columns] & possible)
         arg, sources = found.stage.arg[:, found.columns], np.tile(found.rows, size)

@@ -84,15 +84,15 @@ class DualBound:
     def _limits(self, dual: Array) -> tuple[Array, Array]:
         low, high = np.zeros(dual.size), np.zeros(dual.size)
         for term in self.split.terms:
-            ends = [end * term.dual_unit for end in term.function.dual_limits(term.bare_dual(dual))]
-            term.part(low)[:], term.part(high)[:] = np.minimum(*ends), np.maximum(*ends)
+            a, b = (end * term.dual_unit for end in term.function.dual_limits(term.bare_dual(dual)))
+            term.part(low)[:], term.part(high)[:] = np.minimum(a, b), np.maximum(a, b)
         return low, high
 
     def _room(self, dual: Array, low: Array, high: Array) -> Array:
         """How freely each row's dual may move: by its distance to a limit, in the metric."""
         n = self.n
         room = np.maximum(np.minimum(dual - low, high - dual)[n:], 0.0) / self.root[n:]
-        typical = self._size(dual) / max(np.count_nonzero(dual[n:]), 1) ** 0.5 or 1.0
+        typical = self._size(dual) / max(int(np.count_nonzero(dual[n:])), 1) ** 0.5 or 1.0
         return (
             np.where(room > 1e-9 * typical, np.minimum(room / typical, 1.0), 0.0) * self.metric[n:]
         )
@@ -133,7 +133,7 @@ class DualBound:
             gauges = [term.function.dual_gauge(term.bare_dual(dual)).max() for term in split.terms]
             dual /= max([1.0, *gauges])
         conjugates = [term.conjugate(dual) for term in split.terms]
-        allowance += 0.01 * ROUNDING * (sum(map(abs, conjugates)) + np.abs(dual) @ np.abs(point))
+        allowance += 0.01 * ROUNDING * float(np.abs(conjugates).sum() + np.abs(dual) @ np.abs(point))
         bound = split.constant - sum(conjugates) - allowance
         return float(bound) if bound < inf else -inf
 

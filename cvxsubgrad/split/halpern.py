@@ -17,9 +17,9 @@ from .updates import GraphUpdate, ProductUpdate, Update
 # An epoch ends when its residual has fallen to the first share, or to the second and is rising,
 # or when it makes up the third share of all iterations.
 _PRODUCT_RESTARTS = K("PSUF", 0.2), K("PNEC", 0.5), K("PLONG", 0.36)
-_GRAPH_RESTARTS = K("SUF", 0.2), K("NEC", 0.5), K("LONG", 0.36)
+_GRAPH_RESTARTS = K("SUF", 0.2), K("NEC", 0.5), K("LONG", 0.12)
 _TEST_EVERY, _SHORTEST_EPOCH = int(K("EVERY", 4)), int(K("SHORT", 8))
-AM = K("AMORT", 1)
+AM = K("AMORT", 0.4)
 
 
 class Halpern:

@@ -17,10 +17,10 @@ from ..arrays import TINY, Array, length
 from .split import Split
 
 K = lambda name, default: float(os.environ.get(name, default))
-_WEIGHT_PACE, _ENTRY_PACE = K("GT", 0.5), K("THETA", 0.5)
+_WEIGHT_PACE, _ENTRY_PACE = K("GT", 0.7), K("THETA", 0.7)
 # An entry's primal and dual are each credited with this share of the other's movement, and of the
 # average movement. So no factor is extreme, and entries that are at rest stay as they are.
-_OWN_SHARE, _AVERAGE_SHARE = K("EPS", 0.1), K("FLOOR", 0.01)
+_OWN_SHARE, _AVERAGE_SHARE = K("EPS", 0.03), K("FLOOR", 0.03)
 _ENTRY_RANGE, _WEIGHT_RANGE = K("RANGE", 1e3), 1e10
 
 

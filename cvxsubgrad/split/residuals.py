@@ -20,6 +20,7 @@ class Measurement:
     x: Array
     value: float
     violation: float
+    inside_domain: bool
     #: How far below the optimum infeasibility may have brought `value`, priced by the dual.
     shortfall: float
     point: Array
@@ -47,7 +48,8 @@ class Measurement:
 
 
 class Meter:
-    def __init__(self, tape: Tape, split: Split, metric: Array) -> None:
+    def __init__(self, tape: Tape, split: Split, metric: Array, tol: float) -> None:
+        self.tol = tol
         self.tape, self.split, self.root = tape, split, np.sqrt(metric)
         self.data_sizes = data_sizes(split, metric)
         self._restricted = np.zeros(split.size)
@@ -57,7 +59,9 @@ class Meter:
 
     def __call__(self, point: Array, dual: Array) -> Measurement:
         split, n, root = self.split, self.split.columns, self.root
-        x, sweep = into_domain(self.tape, split.variable_box, point[split.variable_columns])
+        x, sweep = into_domain(
+            self.tape, split.variable_box, point[split.variable_columns], self.tol
+        )
         pushed = split.matrix.adjoint(dual[n:])
         dual = self._with_best_limits(point, dual, pushed)
         residual = split.cost + pushed + dual[:n]
@@ -80,6 +84,7 @@ class Meter:
             x=x,
             value=sweep.value,
             violation=violation,
+            inside_domain=not sweep.breach,
             shortfall=shortfall if violation > 0 else 0.0,
             point=point,
             primal_residual=off_graph / max(point_size, TINY),

@@ -96,7 +96,9 @@ class Split:
         def layout(split: Split) -> list[object]:
             return [(type(term.function), term.where, term.shape) for term in split.terms]
 
-        return np.array_equal(self.column_slots, other.column_slots) and layout(self) == layout(other)
+        return np.array_equal(self.column_slots, other.column_slots) and layout(self) == layout(
+            other
+        )
 
     def lifted(self, x: Array) -> Array:
         return np.concatenate([x, self.matrix.apply(x)])

@@ -150,7 +150,7 @@ def _matmul(walker: Walker, expr: Any, args: list[Value]) -> Affine:
     return concatenate([_plain_matmul(walker, expr, left[at], right[at]) for at in batches])
 
 
-def _plain_matmul(walker: Walker, expr: Any, left: Value, right: Value) -> Affine:
+def _plain_matmul(walker: Walker, expr: Any, left: Any, right: Any) -> Affine:
     if isinstance(right, Affine):
         columns = right if len(right.shape) == 2 else right.reshape((right.size, 1))
         return times(walker, expr, left if left.ndim == 2 else left.reshape((1, -1)), columns)

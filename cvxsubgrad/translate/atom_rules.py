@@ -81,7 +81,7 @@ def _huber(walker: Walker, expr: Any, args: list[Value]) -> Affine:
 def _maximum(walker: Walker, expr: Any, args: list[Value]) -> Affine:
     sign = 1.0 if isinstance(expr, cp.maximum) else -1.0
     varying = [arg * sign for arg in args if isinstance(arg, Affine)]
-    fixed = [sign * dense(arg) for arg in args if not isinstance(arg, Affine)]
+    fixed: list[Any] = [sign * dense(arg) for arg in args if not isinstance(arg, Affine)]
     floor = np.max([np.broadcast_to(c, expr.shape) for c in [*fixed, -np.inf]], axis=0).ravel()
     if len(varying) == 1 and np.isfinite(floor).all():
         excess = walker.apply(Pos(), _entrywise_batch(expr, list(varying)).shifted(-floor), expr)

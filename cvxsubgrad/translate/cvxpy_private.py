@@ -41,13 +41,14 @@ def lowered_constraint(constraint: Any) -> list[cp.Constraint]:
 
 def lowered_scalar_shape(constraint: Any) -> tuple[int, ...]:
     """The shape of a scalar inequality's dual value, which some atoms' cone forms leak into."""
-    pending, shape = list(constraint.args), ()
+    pending = list(constraint.args)
+    shape: tuple[int, ...] = ()
     while pending:
         expr = pending.pop()
         kind = type(expr).__name__
         if kind in ("AddExpression", "NegExpression", "multiply", "DivExpression"):
             pending.extend(expr.args)
-        elif kind in _LEAKED_SHAPES and getattr(expr, "axis", None) is None and expr.variables():
+        elif kind in _LEAKED_SHAPES and getattr(expr, "axis", None) is None and not expr.is_constant():
             shape = max(shape, _LEAKED_SHAPES[kind])
     return shape
 

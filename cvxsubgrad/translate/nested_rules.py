@@ -17,6 +17,7 @@ from ..program.program import Program
 from .cvxpy_private import lowered_atom
 from .labels import Label
 from .rules import Value, affine, rule
+from .variables import attribute_constraints
 
 if TYPE_CHECKING:
     from .walker import Walker
@@ -52,6 +53,9 @@ def _perspective(walker: Walker, expr: Any, args: list[Value]) -> Affine:
     """The cone form of `f`, with every constant in it multiplied by `s`."""
     inner = type(walker)()
     value = affine(inner.value(expr.f))
+    for variable, entries in inner.variables.values():
+        for part in attribute_constraints(inner, variable, entries):
+            inner.builder.require(part)
     program = Program(inner.builder, value)
     form = all_in_cones(program)
     slots = walker.builder.variable((form.width,))

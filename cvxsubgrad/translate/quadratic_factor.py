@@ -1,5 +1,7 @@
 """Writes a semidefinite matrix as `FᴴF`, so that a quadratic form is a sum of squares."""
 
+from typing import Any
+
 import numpy as np
 import qdldl
 import scipy.sparse as sp
@@ -10,7 +12,7 @@ from .rules import UnsupportedError
 _DENSE_UP_TO = 40
 
 
-def square_root_factor(matrix: Array | SparseMatrix, label: object) -> Array | SparseMatrix:
+def square_root_factor(matrix: Any, label: object) -> Array | SparseMatrix:
     side = matrix.shape[0]
     nonzeros = matrix.nnz if sp.issparse(matrix) else np.count_nonzero(matrix)
     if side > _DENSE_UP_TO and nonzeros < 0.1 * side * side and not np.iscomplexobj(matrix):

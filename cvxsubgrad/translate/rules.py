@@ -38,7 +38,7 @@ def rule_for(kind: type) -> Rule | None:
     return next((RULES[base] for base in kind.__mro__ if base in RULES), None)
 
 
-def dense(value: Value) -> Array:
+def dense(value: Any) -> Array:
     return np.asarray(value.toarray() if sp.issparse(value) else value)
 
 

@@ -138,6 +138,5 @@ def _check_dcp(problem: cp.Problem, roots: list[Any]) -> None:
 def _learn_curvature_from_the_leaves(roots: list[Any]) -> None:
     """CVXPY remembers each answer, so asking children first keeps its recursion shallow."""
     for expr, _ in Walker().untranslated(roots):
-        for question in ("variables", "parameters", "is_constant", "is_nonneg", "is_nonpos"):
+        for question in ("is_constant", "is_nonneg", "is_nonpos", "is_convex", "is_concave"):
             getattr(expr, question)()
-        expr.is_convex(), expr.is_concave(), expr.is_affine()

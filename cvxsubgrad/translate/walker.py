@@ -90,10 +90,10 @@ class Walker:
             self._simpler[id(expr)] = expr, other
         return self._simpler[id(expr)][1]
 
-    def untranslated(self, roots: Iterable[Any]) -> Iterator[tuple[Any, list[Any]]]:
+    def untranslated(self, roots: list[Any]) -> Iterator[tuple[Any, list[Any]]]:
         """Nodes with their children, children first."""
         seen: set[int] = set()
-        pending: list[tuple[Any, list[Any] | None]] = [(root, None) for root in roots][::-1]
+        pending: list[tuple[Any, list[Any] | None]] = [(root, None) for root in roots[::-1]]
         while pending:
             expr, children = pending.pop()
             if children is not None:
@@ -105,6 +105,7 @@ class Walker:
                 pending.extend((child, None) for child in reversed(children))
 
     def _translate(self, expr: Any, children: list[Any]) -> None:
+        value: Value
         if isinstance(expr, cp.Variable):
             if expr.id not in self.variables:
                 self.variables[expr.id] = expr, embed(self.builder, expr)
@@ -135,7 +136,7 @@ class Walker:
         return entries if entries.rows.size else entries.offset
 
 
-def _as_numbers(value: Any) -> Value:
+def _as_numbers(value: Any) -> Any:
     if sp.issparse(value) and value.ndim == 2:
         return sp.csr_array(value, dtype=np.result_type(value.dtype, float))
     value = dense(value)
@@ -160,7 +161,7 @@ def _constant_value(expr: Any, args: list[Value], shape: tuple[int, ...]) -> Val
     return value if value.shape == shape else dense(value).reshape(shape)
 
 
-def _check_numbers(value: Value, source: Any, user: Any) -> None:
+def _check_numbers(value: Any, source: Any, user: Any) -> None:
     numbers = value.data if sp.issparse(value) else value
     # One sum finds a bad entry without a temporary as large as the data.
     if np.isfinite(numbers.sum()):

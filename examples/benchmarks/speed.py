@@ -57,7 +57,9 @@ def measure(model: str, solver: str, tol: float, seed: int, scale: float) -> dic
         np.max(c.violation()) / max(1.0, *(np.abs(side.value).max() for side in c.args))
         for c in problem.constraints
     ]
+    bound = problem.solver_stats.extra_stats.bound if solver == "ours" else math.inf
     return {
+        "proved": abs(problem.value - bound) / max(1.0, abs(problem.value)),
         "status": problem.status,
         "seconds": seconds,
         "megabytes": added,
@@ -126,7 +128,9 @@ def main() -> None:
     if args.child:
         print(json.dumps(measure(*json.loads(args.child))))
         return
-    print(f"cvxsubgrad {cs.__version__}, CVXPY {cp.__version__}, {os.cpu_count()} {platform.machine()} cores")
+    print(
+        f"cvxsubgrad {cs.__version__}, CVXPY {cp.__version__}, {os.cpu_count()} {platform.machine()} cores"
+    )
     print("Seconds (true error); memory is added peak MB, ours / the leaner of Clarabel and SCS.\n")
     header = ["model", *args.peers, "ours", "iterations", "speed-up", "memory"]
     print("| " + " | ".join(header) + " |\n|" + " --- |" + " ---: |" * (len(header) - 1))

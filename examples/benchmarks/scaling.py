@@ -1,0 +1,105 @@
+"""Overheads and growth: each figure is a ratio or a difference to a peer in the same run."""
+
+import argparse
+import time
+from collections.abc import Callable
+
+import cvxpy as cp
+import numpy as np
+import panel
+import speed
+
+import cvxsubgrad as cs
+from cvxsubgrad import methods, steps
+
+
+def seconds(action: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    action()
+    return time.perf_counter() - began
+
+
+def textbook_iteration(rows: int, cols: int, count: int) -> None:
+    rng, x = np.random.default_rng(0), cp.Variable(cols)
+    A, b = rng.normal(size=(rows, cols)), rng.normal(size=rows)
+    problem = cp.Problem(cp.Minimize(cp.norm1(A @ x - b)))
+    method = methods.Subgradient(steps.DiminishingLength(0.1))
+
+    def by_hand() -> None:
+        point, best = np.zeros(cols), np.inf
+        for k in range(1, count + 1):
+            residual = A @ point - b
+            best, slope = min(best, np.abs(residual).sum()), A.T @ np.sign(residual)
+            point = point - 0.1 / k**0.5 / np.linalg.norm(slope) * slope
+
+    def by_us() -> None:
+        cs.solve(problem, method, max_iters=count, tol=1e-14, warm_start=False)
+
+    hand, ours = (min(seconds(run) for _ in range(3)) / count * 1e6 for run in (by_hand, by_us))
+    print(f"subgradient step at {rows}×{cols}: {ours:.0f} µs, against {hand:.0f} µs by hand")
+
+
+def lasso_path(scale: float) -> None:
+    product = panel.build("lasso", scale=scale).objective.expr.args[0].args[1].args[0]
+    (x,), weight = product.variables(), cp.Parameter(nonneg=True)
+    A, b = product.args[0].args[0].value, -product.args[1].value
+    weights = np.abs(A.T @ b).max() * np.geomspace(0.5, 0.01, 20)
+
+    def build(price: object) -> cp.Problem:
+        return cp.Problem(cp.Minimize(cp.sum_squares(product) / 2 + price * cp.norm1(x)))
+
+    cold = sum(seconds(lambda w=w: cs.solve(build(w), warm_start=False)) for w in weights)
+    problem, warm, x.value = build(weight), 0.0, None
+    for weight.value in weights:
+        warm += seconds(lambda: cs.solve(problem))
+    print(f"lasso path of 20 points: {warm:.2f} s, {warm / cold:.2f} of 20 cold solves")
+
+
+def control_loop(horizon: int) -> None:
+    rng = np.random.default_rng(0)
+    A, B = 0.95 * np.linalg.qr(rng.normal(size=(6, 6)))[0], rng.normal(size=(6, 2))
+    x, u, costs = cp.Variable((6, horizon + 1)), cp.Variable((2, horizon)), []
+    for spans in ([slice(t, t + 1) for t in range(horizon)], [slice(0, horizon)]):
+        constraints, terms = [x[:, 0] == 5], []
+        for now in spans:
+            then = x[:, now.start + 1 : now.stop + 1]
+            constraints += [then == A @ x[:, now] + B @ u[:, now], cp.abs(u[:, now]) <= 1]
+            terms.append(cp.sum_squares(then) + cp.norm1(u[:, now]))
+        problem = cp.Problem(cp.Minimize(cp.sum(terms)), constraints)
+        history = cs.solve(problem, tol=1e-14, max_iters=200, warm_start=False).history
+        costs.append((history.seconds[-1] - history.seconds[1]) / (history.iteration[-1] - 10))
+    print(f"iteration of a {horizon}-step loop model: {costs[0] / costs[1]:.2f} of the vectorised one")
+
+
+def growth(models: list[str], scale: float) -> None:
+    print("\n| model | ms per iteration | at 10× the data | added MB | at 10× the data |")
+    print("| --- | ---: | ---: | ---: | ---: |")
+    for model in models:
+        runs = [speed.run_apart(model, "ours", 1e-4, 0, size) for size in (scale, 10 * scale)]
+        times = [f"{1e3 * r['seconds'] / r['iterations']:.1f}" if "value" in r else "-" for r in runs]
+        memory = [f"{r['megabytes']:.0f}" if "value" in r else r["status"] for r in runs]
+        print("| " + " | ".join([model, *times, *memory]) + " |", flush=True)
+
+
+def huge_regression(scale: float) -> None:
+    run = speed.run_apart("lad", "ours", 1e-4, 0, scale)
+    print(
+        f"\nlad with {int(10_000 * scale):,} rows: {run['status']} in {run['seconds']:.1f} s and "
+        f"{run['megabytes']:.0f} MB beyond the data, with a proved gap of {run['proved']:.0e}"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
+    quick = parser.parse_args().quick
+    for rows, cols in ((100, 20), (2000, 200)):
+        textbook_iteration(rows, cols, 20 if quick else 5000)
+    lasso_path(0.05 if quick else 1.0)
+    control_loop(20 if quick else 1000)
+    growth(["lad"] if quick else list(panel.MODELS), 0.03 if quick else 1.0)
+    huge_regression(0.1 if quick else 100.0)
+
+
+if __name__ == "__main__":
+    main()
