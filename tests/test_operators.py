@@ -88,8 +88,8 @@ def test_a_long_running_sum_is_an_operator_with_a_right_adjoint(rng):
 
 def test_fill_is_estimated_low_for_a_band_and_refused_for_a_random_pattern(rng):
     band = sp.diags_array([1.0, 1.0, 1.0], offsets=[0, 1, 2], shape=(5000, 5002))
-    assert estimate_fill(band, 1e8)[0] < 100_000
-    assert estimate_fill(sp.random_array((5000, 5000), density=0.002, rng=rng), 1e8) is None
+    assert estimate_fill(band, 1e8, np.inf)[0] < 100_000
+    assert estimate_fill(sp.random_array((5000, 5000), density=0.002, rng=rng), 1e8, np.inf) is None
 
 
 def test_a_costly_factorisation_waits_until_products_have_cost_as_much(rng):

@@ -59,6 +59,7 @@ class Search:
         """Yields at each check. On finding a descent ray, returns the iterations so far."""
         halpern, task, previous = self.halpern, self.task, None
         while True:
+            checked_at = halpern.iterations
             last = self._advance(task.max_iters - done)
             seen = self.meter(*halpern.update.pair())
             if not isfinite(seen.sizes[0] + seen.sizes[1]):
@@ -69,8 +70,13 @@ class Search:
             if self.has_objective:
                 self._judge(iterate, seen, last)
             if previous is not None and iterate.verdict is None and self.split.exact:
-                reach = self._seek_infeasibility(iterate, seen, previous)
-                descent = self._descent_reach(seen, previous)
+                # Along a ray the iterates grow at least about linearly.
+                growth = 1 + 0.2 * (1 - checked_at / halpern.iterations)
+                reach = descent = 0.0
+                if seen.sizes[1] > growth * previous.sizes[1]:
+                    reach = self._seek_infeasibility(iterate, seen, previous)
+                if seen.sizes[0] > growth * previous.sizes[0] and self.bound == -inf:
+                    descent = self._descent_reach(seen, previous)
                 if iterate.verdict is None and not last and descent >= CERTAIN:
                     return iterate.iteration
                 # The ray depends on the metric, so it settles only if that holds still.

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, SparseMatrix
+from ..arrays import Array, SparseMatrix, length
 
 # Rough nanoseconds per unit of work. Only their ratios matter: they steer choices, and counting
 # work in place of reading a clock keeps runs reproducible.
@@ -42,8 +42,12 @@ class Operator:
 
     @cached_property
     def _mean_square(self) -> float:
-        image = self.apply(np.random.default_rng(0).choice([-1.0, 1.0], self.shape[1]))
-        return float(image @ image) / max(self.shape[0] * self.shape[1], 1)
+        """From the norm, which is what limits the steps; a blur's true entries are far smaller."""
+        vector, squared_norm = np.random.default_rng(0).normal(size=self.shape[1]), 0.0
+        for _ in range(6):
+            vector = self.adjoint(self.apply(vector / (length(vector) or 1.0)))
+            squared_norm = length(vector)
+        return squared_norm / max(self.shape)
 
     def gram(self, weights: Array) -> Array:
         """`Mᵀ diag(weights) M`, dense."""

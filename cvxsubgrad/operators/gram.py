@@ -71,6 +71,10 @@ class Gram:
         if not self._by_parts:
             return (_Flipped(self.chain) if self.transposed else self.chain).gram(weights)
         direct, parts = self._parts
+        if not weights.all():
+            used = np.flatnonzero(weights)
+            direct, weights = direct[used], weights[used]
+            parts = [_Part(part.left[used], part.middle, part.right) for part in parts]
         weighted = (sp.diags_array(weights) @ direct).T.tocsr()
         total = (weighted @ direct).toarray()
         for number, part in enumerate(parts):

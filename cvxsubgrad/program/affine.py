@@ -169,8 +169,9 @@ class Affine:
         return Affine(self.rows, new_slots[self.cols], self.vals, self.offset)
 
     def matrix(self, width: int) -> SparseMatrix:
-        pointers = np.append(self.starts, self.rows.size)
-        return sp.csr_array((self.vals, self.cols, pointers), shape=(self.size, width), copy=True)
+        index = np.int32 if max(width, self.rows.size) < 2**31 else np.int64
+        cols, pointers = self.cols.astype(index), np.append(self.starts, self.rows.size).astype(index)
+        return sp.csr_array((self.vals.copy(), cols, pointers), shape=(self.size, width))
 
     def at(self, slots: Array) -> Array:
         """The value of a real map, given the value of every slot."""

@@ -73,11 +73,19 @@ class _ByGram(Factor):
         self._kept: tuple[Array, Array] | None = None
 
     def _factor(self, weights: Array, diagonal: Array) -> None:
-        """Factor the Gram matrix plus a diagonal. If the weights only scaled, so does the first."""
-        ratios = np.ones(1) if self._kept is None or not weights.size else weights / self._kept[0]
-        if self._kept is None or ratios.max() > ratios.min() * (1 + 1e-14):
-            self._kept, ratios = (weights, self.gram(weights)), np.ones(1)
-        total = self._kept[1] * ratios[0]
+        """Factor the Gram matrix plus a diagonal. Weights that only scaled cost nothing anew."""
+        total = None
+        if self._kept is not None and weights.size:
+            ratios = weights / self._kept[0]
+            common = float(ratios.min())
+            raised = ratios > common * (1 + 1e-14)
+            if raised.mean() < 0.6:
+                total = common * self._kept[1]
+                if raised.any():
+                    total += self.gram((ratios - common) * self._kept[0] * raised)
+        if total is None:
+            self._kept = weights, self.gram(weights)
+            total = self._kept[1].copy()
         total.flat[:: len(total) + 1] += diagonal
         self.cholesky = Cholesky(total)
 

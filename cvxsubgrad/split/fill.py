@@ -6,10 +6,12 @@ import scipy.sparse as sp
 from ..arrays import SparseMatrix
 
 _DENSE_REMAINDER = 150
+_ENTRY_COST = 15.0
 
 
-def estimate_fill(matrix: SparseMatrix, most_flops: float) -> tuple[float, float] | None:
-    """Entries and flops of factoring `[[I, Kᵀ], [K, -I]]`; None if it takes more than allowed.
+def estimate_fill(matrix: SparseMatrix, most_flops: float, effort: float) -> tuple[float, float] | None:
+    """Entries and flops of factoring `[[I, Kᵀ], [K, -I]]`; None if it takes more than allowed,
+    or if finding out would cost more than `effort`.
 
     Minimum-degree elimination on the pattern, a whole independent set of nodes at a time.
     """
@@ -23,9 +25,6 @@ def estimate_fill(matrix: SparseMatrix, most_flops: float) -> tuple[float, float
         if size <= _DENSE_REMAINDER or graph.nnz > 0.3 * size * size:
             entries, flops = entries + size * size / 2, flops + size**3 / 3
             return (entries, flops) if flops <= most_flops else None
-        # What remains costs at least a node's share of its present degree squared.
-        if flops + size * degrees.min() ** 2 / 3 > most_flops or graph.nnz > 0.1 * most_flops:
-            return None
         low = degrees <= max(2 * degrees.min() + 2, float(np.quantile(degrees, 0.4)))
         rank = np.where(low, degrees + rng.random(size), np.inf)
         best_neighbour = np.full(size, np.inf)
@@ -34,7 +33,8 @@ def estimate_fill(matrix: SparseMatrix, most_flops: float) -> tuple[float, float
         chosen = rank < best_neighbour
         entries += degrees[chosen].sum()
         flops += degrees[chosen] @ degrees[chosen]
-        if flops > most_flops:
+        effort -= _ENTRY_COST * (graph.nnz + min(degrees[chosen] @ degrees[chosen], size * size))
+        if flops > most_flops or effort < 0:
             return None
         rest = graph[~chosen]
         border = rest[:, chosen]

@@ -19,7 +19,7 @@ from .updates import GraphUpdate, ProductUpdate, Update
 _PRODUCT_RESTARTS = K("PSUF", 0.2), K("PNEC", 0.5), K("PLONG", 0.36)
 _GRAPH_RESTARTS = K("SUF", 0.2), K("NEC", 0.5), K("LONG", 0.12)
 _TEST_EVERY, _SHORTEST_EPOCH = int(K("EVERY", 4)), int(K("SHORT", 8))
-AM = K("AMORT", 0.4)
+AM = K("AMORT", 0.2)
 
 
 class Halpern:

@@ -21,7 +21,7 @@ _WEIGHT_PACE, _ENTRY_PACE = K("GT", 0.7), K("THETA", 0.7)
 # An entry's primal and dual are each credited with this share of the other's movement, and of the
 # average movement. So no factor is extreme, and entries that are at rest stay as they are.
 _OWN_SHARE, _AVERAGE_SHARE = K("EPS", 0.03), K("FLOOR", 0.03)
-_ENTRY_RANGE, _WEIGHT_RANGE = K("RANGE", 1e3), 1e10
+_ENTRY_RANGE, _WEIGHT_RANGE = K("RANGE", 1e4), 1e10
 
 
 class Metric:
@@ -43,7 +43,23 @@ class Metric:
         return self.base * self.weight
 
     def entrywise(self) -> Array:
-        return self.base * self.factors * self.weight
+        return self.base * self._levelled() * self.weight
+
+    def _levelled(self) -> Array:
+        """The factors, with one value for all but those that matter most on the long side of a
+        dense matrix. Its Gram matrix then needs only a small update."""
+        (m, n), split = self.split.matrix.shape, self.split
+        kept = max(min(m, n), int(max(m, n) / K("KEEP", 10)))
+        terms = split.row_terms if m > n else split.column_terms
+        spans = [term.where for term in terms if term.function.free_steps and not getattr(term.function, "smooth", False)]
+        values = np.concatenate([np.zeros(0), *(self.factors[span] for span in spans)])
+        if not split.matrix.links or values.size < 3 * kept:
+            return self.factors
+        rank = values.size - kept if m > n else kept
+        level, factors = np.partition(values, rank)[rank], self.factors.copy()
+        for span in spans:
+            factors[span] = (np.maximum if m > n else np.minimum)(factors[span], level)
+        return factors
 
     def _rebalance(self, primal: float, dual: float, pace: float) -> None:
         ratio = min(max(dual / max(primal, TINY), 1e-4), 1e4)
@@ -53,7 +69,7 @@ class Metric:
         n, root = self.split.columns, np.sqrt(self.uniform())
         primal, dual = length(point_move[:n] * root[:n]), length(dual_move[n:] / root[n:])
         if primal > 0 and dual > 0:
-            self._rebalance(primal, dual, K("PGT", 0.5))
+            self._rebalance(primal, dual, K("PGT", 0.7))
 
     def learn_entrywise(self, point_move: Array, dual_move: Array, in_use: Array) -> None:
         primal, dual = point_move**2 * in_use * self._learns, dual_move**2 / in_use * self._learns

@@ -19,7 +19,7 @@ _VECTOR_ENTRY_COST = 6.0
 # than so many iterations of products, or a small absolute amount.
 _PREPARATIONS, _SOLVES = 3, 100
 _CHEAP_ITERATIONS, _CHEAP_COST = 500, 1e8
-_ESTIMATE_ENTRY_COST = 1500.0
+_ESTIMATE_ENTRY_COST, _ESTIMATE_SHARE = 1500.0, 0.3
 
 
 def overhead_cost(matrix: Chain) -> float:
@@ -70,7 +70,7 @@ class Planner:
         estimate_budget = max(iterations * self.product_cost, _CHEAP_COST / 2)
         if estimate_budget >= self._next_estimate:
             ceiling = 4 * budget if self._best is None else min(4 * budget, _price(self._best))
-            fill = estimate_fill(self.matrix.sparse(), ceiling)
+            fill = estimate_fill(self.matrix.sparse(), ceiling, _ESTIMATE_SHARE * estimate_budget)
             self._next_estimate = 4 * estimate_budget if fill is None else float("inf")
             if fill is not None and fill[0] <= _LARGEST_FILL:
                 self._consider(BySparseLdl(self.matrix, *fill))

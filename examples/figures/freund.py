@@ -41,7 +41,8 @@ def one_variable(count: int) -> Figures:
     axes = new_axes("One variable: the maximum is at u = 12", ylabel="u")
     for label, rule in rules.items():
         axes.semilogy(path_of(problem, u, Subgradient(rule), min(count, 1000))[0][1:], label=label)
-    axes.legend(title="step length")
+    axes.legend(title="step length", loc="lower right", ncols=2)
+    axes.set_ylim(bottom=1e-3)
     yield "freund-one-variable", axes
 
 
@@ -75,7 +76,7 @@ def zero_one_program(count: int) -> Figures:
         result = solve_in_full(problem, Subgradient(rule), min(count, 60), relax=[rows], start={rows: 1})
         axes.plot(result.history.bound, label=label)
     axes.axhline(-4, color="black", linewidth=0.8, label="optimum")
-    axes.legend(title="step length")
+    axes.legend(title="step length", loc="center right", bbox_to_anchor=(1, 0.62))
     yield "freund-0-1", axes
 
 
