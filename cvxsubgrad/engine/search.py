@@ -103,10 +103,10 @@ class Search:
             iterate.shortfall = seen.shortfall
         iterate.dual = Dual(self.split.multipliers(seen.dual), seen.dual_value, seen.dual_residual)
         gap = abs(seen.value - seen.dual_value)
-        hopeful = seen.violation <= task.tol and gap <= task.allowed_gap(
+        hopeful = seen.violation <= task.tol and gap <= K("HG", 10) * task.allowed_gap(
             seen.value, seen.dual_value
         )
-        budget = _BOUND_SHARE * halpern.work * (1.5 if hopeful else 0.3)
+        budget = _BOUND_SHARE * halpern.work * (K("HB", 2) if hopeful else 0.3)
         if self.prover.possible and (last or passed or self.prover.next_total < budget):
             self.bound = max(self.bound, self.prover(seen.point, seen.dual))
         iterate.bound = self.bound

@@ -46,37 +46,48 @@ class DualBound:
         return bound
 
     def _attempt(self, point: Array, dual: Array) -> float:
-        dual, (low, high) = dual.copy(), self._limits(dual)
-        n, pinned = self.n, np.zeros(self.n, dtype=bool)
-        # Shrinking the whole dual toward zero mends any excess over a limit that is not zero, but
-        # only if nothing depends on its size.
-        shrinkable = not self.split.cost.any() and all(
-            term.function.slope_total is None for term in self.split.terms
-        )
-        hard_low = np.where((low < 0) & shrinkable, -inf, low)
-        hard_high = np.where((high > 0) & shrinkable, inf, high)
-        np.clip(dual, low, high, out=dual)
+        low, high = self._limits(dual)
+        dual = np.clip(dual, low, high)
+        if self.split.cost.any() or any(t.function.slope_total for t in self.split.terms):
+            fits = self._correct(dual, (low, high), (low, high))
+            return self._verified(point, dual, low, high, shrink=False) if fits else -inf
+        # Nothing depends on the dual's size, so shrinking it mends any excess over a nonzero limit.
+        loose = np.where(low < 0, -inf, low), np.where(high > 0, inf, high)
+        choices = [loose]
+        resting = ((dual == low) | (dual == high))[: self.n] & (dual[: self.n] != 0)
+        if 0 < resting.sum() <= self.split.matrix.shape[0] / 2:
+            # Holding a few columns at their limits gives the exact dual, once they are the right ones.
+            is_column = np.arange(dual.size) < self.n
+            choices.insert(0, (np.where(is_column, low, loose[0]), np.where(is_column, high, loose[1])))
+        for hard in choices:
+            corrected = dual.copy()
+            if self._correct(corrected, (low, high), hard):
+                return self._verified(point, corrected, *hard, shrink=True)
+        return -inf
+
+    def _correct(self, dual: Array, limits: tuple[Array, Array], hard: tuple[Array, Array]) -> bool:
+        """Move the rows' duals, in place, until the columns' that they imply are within `hard`."""
+        n, (low, high), (hard_low, hard_high) = self.n, limits, hard
         target, correct = dual[:n].copy(), None
+        # A column that is not at rest on a limit of its own would be pushed out unless it is held.
+        pinned = (target == hard_low[:n]) | (target == hard_high[:n])
         for _ in range(_ROUNDS):
             dual[:n] = -self.split.cost - self.split.matrix.adjoint(dual[n:])
             self.spent += self.split.matrix.cost + 30 * dual.size + 50_000
             noise = ROUNDING * self._size(dual) * self.root[:n]
             stray = (dual[:n] < hard_low[:n] - noise) | (dual[:n] > hard_high[:n] + noise)
             if not stray.any() and not self._missing_totals(dual).any():
-                return self._verified(point, dual, hard_low[:n], hard_high[:n], shrinkable)
+                return True
             if correct is None or (stray & ~pinned).any():
-                if not pinned.any():
-                    # A column strictly inside its limits will be pushed out unless it is held.
-                    pinned = (target == hard_low[:n]) | (target == hard_high[:n])
                 target = np.where(stray & ~pinned, np.clip(dual[:n], low[:n], high[:n]), target)
                 pinned |= stray
                 correct = self._corrector(pinned, self._room(dual, low, high))
             if correct is None or not correct(dual, dual[:n][pinned] - target[pinned]):
-                break
+                return False
             clipped = np.clip(dual[n:], hard_low[n:], hard_high[n:])
             if (clipped != dual[n:]).any():
                 dual[n:], correct = clipped, None
-        return -inf
+        return False
 
     def _size(self, dual: Array) -> float:
         return length(dual / self.root) + length(self.split.cost / self.root[: self.n])
@@ -116,20 +127,20 @@ class DualBound:
 
     def _corrector(self, pinned: Array, room: Array) -> _Correction | None:
         movable, columns = np.flatnonzero(room), np.flatnonzero(pinned)
-        if columns.size > _MOST_PINNED or not movable.size:
+        if columns.size > min(_MOST_PINNED, 2 * movable.size + 20) or not movable.size:
             return None
         correction = _Correction(self, movable, columns, room[movable])
         self.spent += correction.cost
         return correction
 
     def _verified(
-        self, point: Array, dual: Array, low: Array, high: Array, shrinkable: bool
+        self, point: Array, dual: Array, low: Array, high: Array, shrink: bool
     ) -> float:
         split, n = self.split, self.n
-        rounded = np.clip(dual[:n], low, high)
+        rounded = np.clip(dual[:n], low[:n], high[:n])
         allowance = 10 * float(np.abs(rounded - dual[:n]) @ np.abs(point[:n]))
         dual[:n] = rounded
-        if shrinkable:
+        if shrink:
             gauges = [term.function.dual_gauge(term.bare_dual(dual)).max() for term in split.terms]
             dual /= max([1.0, *gauges])
         conjugates = [term.conjugate(dual) for term in split.terms]

@@ -20,6 +20,7 @@ _PRODUCT_RESTARTS = K("PSUF", 0.2), K("PNEC", 0.5), K("PLONG", 0.36)
 _GRAPH_RESTARTS = K("SUF", 0.2), K("NEC", 0.5), K("LONG", 0.12)
 _TEST_EVERY, _SHORTEST_EPOCH = int(K("EVERY", 4)), int(K("SHORT", 8))
 AM = K("AMORT", 0.2)
+_UPDATE_SHARE = 0.5
 
 
 class Halpern:
@@ -90,5 +91,6 @@ class Halpern:
         elif self.work - self._changed_at >= AM * update.factor.prepare_cost:
             self.metric.learn_entrywise(*moves, update.metric)
             update.set_metric(self.metric.entrywise())
+            self.work += _UPDATE_SHARE * update.factor.prepare_cost
             self._last_pair, self._changed_at = pair, self.work
         self._begin_epoch(*start)
