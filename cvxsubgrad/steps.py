@@ -56,7 +56,9 @@ class _Positive:
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if not (isinstance(value, Real) and 0 <= float(value) < inf and (value or field.name == "b")):
+            if not (
+                isinstance(value, Real) and 0 <= float(value) < inf and (value or field.name == "b")
+            ):
                 raise ValueError(
                     f"{type(self).__name__} needs a positive {field.name}, not {value!r}"
                 )

@@ -42,7 +42,9 @@ def main() -> None:
     problem = cp.Problem(cp.Minimize(cp.sum_squares(misfit) / 2 + 0.005 * cp.tv(image)))
     result = cs.solve(problem, tol=1e-3, start={image: seen.reshape(truth.shape)}, verbose=True)
     before, after = np.std(seen - truth.ravel()), np.std(image.value - truth)
-    print(f"The error fell from {before:.3f} to {after:.3f}; the proved bound is {result.bound:.6g}.")
+    print(
+        f"The error fell from {before:.3f} to {after:.3f}; the proved bound is {result.bound:.6g}."
+    )
     if args.save:
         from matplotlib import pyplot
 

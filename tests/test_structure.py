@@ -9,6 +9,7 @@ import pytest
 from support import assert_solves, optimum, within
 
 import cvxsubgrad as cs
+from cvxsubgrad.split import working_set
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 WITH_BOUNDS = set(panel.MODELS) - {"max_eigenvalue", "cvar_portfolio", "transport"}
@@ -96,8 +97,8 @@ def test_no_parameter_is_ever_stale(rng):
 
 
 def test_a_warm_lasso_path_takes_fewer_iterations_and_stays_right(rng):
-    matrix = rng.normal(size=(60, 400))
-    x, weight, target = cp.Variable(400), cp.Parameter(nonneg=True), rng.normal(size=60)
+    matrix = rng.normal(size=(60, 1500))
+    x, weight, target = cp.Variable(1500), cp.Parameter(nonneg=True), rng.normal(size=60)
     problem = cp.Problem(cp.Minimize(cp.sum_squares(matrix @ x - target) + weight * cp.norm1(x)))
     counts = {}
     for warm in (False, True):
@@ -105,7 +106,7 @@ def test_a_warm_lasso_path_takes_fewer_iterations_and_stays_right(rng):
         for weight.value in np.geomspace(20, 10, 8):
             counts[warm] += cs.solve(problem, warm_start=warm).iterations
     assert problem.value == within(optimum(problem), 1e-5)
-    assert counts[True] < 0.7 * counts[False]
+    assert counts[True] < counts[False] and cs.solve(problem).iterations <= 10
 
 
 def test_the_start_comes_from_the_option_then_the_variables_then_zero():
@@ -120,3 +121,29 @@ def test_the_start_comes_from_the_option_then_the_variables_then_zero():
     assert first_value(start={x: 5}) == 25
     assert first_value(start={x: 5}, warm_start=False) == 5
     assert first_value(warm_start=False) == 0
+
+
+LOPSIDED = {
+    "l1 rows": lambda x, A, b: (cp.norm1(A @ x - b), []),
+    "hinge rows": lambda x, A, b: (cp.sum(cp.pos(b - A @ x)) + cp.sum_squares(x), []),
+    "maximum": lambda x, A, b: (cp.max(A @ x - b), []),
+    "l∞": lambda x, A, b: (3 * cp.norm_inf(A @ x - b), []),
+    "largest": lambda x, A, b: (cp.sum_largest(A @ x - b, 20.5), []),
+    "inequalities": lambda x, A, b: (cp.sum(x), [A @ x <= 1 + np.abs(b)]),
+    "l1 columns": lambda x, A, b: (cp.norm1(2 * x), [A @ x == b]),
+    "nonnegative columns": lambda x, A, b: (cp.sum(x), [A @ x == b, x >= 0]),
+}
+
+
+@pytest.mark.parametrize("name", LOPSIDED)
+def test_a_working_set_leaves_entries_out_and_changes_no_answer(name, rng, monkeypatch):
+    sizes, reduce = [], working_set.reduced
+    monkeypatch.setattr(
+        working_set, "reduced", lambda s, kept, d: sizes.append(kept.mean()) or reduce(s, kept, d)
+    )
+    matrix = rng.normal(size=(10, 3000) if "columns" in name else (3000, 10))
+    objective, constraints = LOPSIDED[name](
+        cp.Variable(matrix.shape[1]), matrix, rng.normal(size=len(matrix))
+    )
+    assert_solves(cp.Problem(cp.Minimize(objective), constraints), tol=1e-7)
+    assert min(sizes) < 0.2

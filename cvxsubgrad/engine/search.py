@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import TINY, Array
 from ..split.dual_bound import DualBound
-from ..split.halpern import Halpern
-from ..split.metric import K, Metric
+from ..split.metric import Metric
 from ..split.planning import Planner
-from ..split.rays import CERTAIN, descent_reach, infeasibility_ray
+from ..split.rays import CERTAIN, SUSPECT, descent_reach, infeasibility_ray
 from ..split.residuals import Measurement, Meter
 from ..split.scaling import equilibrated
 from ..split.split import Split
+from ..split.working_set import WorkingSet
 from .iterate import INFEASIBLE, OPTIMAL, Dual, Iterate, Task
 
 if TYPE_CHECKING:
@@ -49,73 +49,76 @@ class Search:
         task.check_time()
         self.meter, self.prover = Meter(model.tape, split, base, task.tol), DualBound(split, base)
         self.metric, dual = Metric(split, base, *self.meter.data_sizes), np.zeros(split.size)
-        if old is not None and np.allclose(task.start, old.seen.x, rtol=1e-12, atol=0):
-            x, dual = old.seen.point[: split.columns], old.seen.dual
+        point = split.lifted(x)
+        warm = old is not None and np.allclose(task.start, old.seen.x, rtol=1e-12, atol=0)
+        if old is not None and warm:
+            point, dual = old.seen.point, old.seen.dual
             self.metric.resume(old.metric)
-        self.halpern = Halpern(split, self.metric, self.planner, split.lifted(x), dual)
+        self.stepper = WorkingSet(split, self.metric, self.planner, point, dual, warm)
         self.bound, self.is_feasible, self._passed_at = -inf, False, inf
 
     def iterates(self, done: int) -> Generator[Iterate, None, int]:
         """Yields at each check. On finding a descent ray, returns the iterations so far."""
-        halpern, task, previous = self.halpern, self.task, None
+        stepper, task, previous = self.stepper, self.task, None
         while True:
-            checked_at = halpern.iterations
+            checked_at = stepper.iterations
             last = self._advance(task.max_iters - done)
-            seen = self.meter(*halpern.update.pair())
+            seen = self.meter(*stepper.pair())
             if not isfinite(seen.sizes[0] + seen.sizes[1]):
                 raise OverflowError
             iterate = Iterate(seen.x, seen.value, seen.violation, preferred=True)
-            iterate.iteration = done + halpern.iterations
+            iterate.iteration = done + stepper.iterations
             self.is_feasible = seen.violation <= 1e-7 and seen.primal_residual <= 1e-9
             if self.has_objective:
                 self._judge(iterate, seen, last)
+            reach = descent = 0.0
             if previous is not None and iterate.verdict is None and self.split.exact:
                 # Along a ray the iterates grow at least about linearly.
-                growth = 1 + 0.2 * (1 - checked_at / halpern.iterations)
-                reach = descent = 0.0
+                growth = 1 + 0.2 * (1 - checked_at / stepper.iterations)
                 if seen.sizes[1] > growth * previous.sizes[1]:
                     reach = self._seek_infeasibility(iterate, seen, previous)
                 if seen.sizes[0] > growth * previous.sizes[0] and self.bound == -inf:
                     descent = self._descent_reach(seen, previous)
                 if iterate.verdict is None and not last and descent >= CERTAIN:
                     return iterate.iteration
-                # The ray depends on the metric, so it settles only if that holds still.
-                self.metric.held = max(reach, descent) > K("HOLD", 10)
             if self.has_objective and seen.error() < 0.01:
                 task.memory["splitting"] = _Checkpoint(self.split, self.planner, self.metric, seen)
             previous = seen
             yield iterate
+            # A ray depends on the metric, so it settles only if that holds still.
+            gap = abs(seen.value - seen.dual_value) / max(abs(seen.value), TINY)
+            stepper.revise(seen.point, seen.dual, gap, held=max(reach, descent) > SUSPECT)
 
     def _advance(self, most: int) -> bool:
         """Step to the next check. True if a limit was reached."""
-        halpern = self.halpern
-        goal = halpern.iterations + min(max(halpern.iterations // 10, 10), 250)
+        stepper = self.stepper
+        goal = stepper.iterations + min(max(stepper.iterations // 10, 10), 250)
         while True:
-            halpern.step()
-            if halpern.iterations >= most or perf_counter() >= self.task.deadline:
+            stepper.step()
+            if stepper.iterations >= most or perf_counter() >= self.task.deadline:
                 return True
-            if halpern.iterations >= goal:
+            if stepper.iterations >= goal:
                 return False
 
     def _judge(self, iterate: Iterate, seen: Measurement, last: bool) -> None:
-        task, halpern, passed = self.task, self.halpern, seen.error() <= self.task.tol
+        task, stepper, passed = self.task, self.stepper, seen.error() <= self.task.tol
         if (seen.dual_residual < 0.01 and seen.inside_domain) or not seen.violation:
             iterate.shortfall = seen.shortfall
         iterate.dual = Dual(self.split.multipliers(seen.dual), seen.dual_value, seen.dual_residual)
         gap = abs(seen.value - seen.dual_value)
-        hopeful = seen.violation <= task.tol and gap <= K("HG", 10) * task.allowed_gap(
+        hopeful = seen.violation <= task.tol and gap <= 10 * task.allowed_gap(
             seen.value, seen.dual_value
         )
-        budget = _BOUND_SHARE * halpern.work * (K("HB", 2) if hopeful else 0.3)
+        budget = _BOUND_SHARE * stepper.work * (2 if hopeful else 0.3)
         if self.prover.possible and (last or passed or self.prover.next_total < budget):
             self.bound = max(self.bound, self.prover(seen.point, seen.dual))
         iterate.bound = self.bound
         if passed:
             # A bound that trails far behind, or a point just outside a domain, gets more time.
-            self._passed_at = min(self._passed_at, halpern.iterations)
+            self._passed_at = min(self._passed_at, stepper.iterations)
             near = seen.value - self.bound <= 10 * task.allowed_gap(seen.value, self.bound)
             patience = 4 if not seen.inside_domain else 1 if near or self.bound == -inf else 2
-            if halpern.iterations >= patience * self._passed_at:
+            if stepper.iterations >= patience * self._passed_at:
                 iterate.verdict = OPTIMAL, "The residuals and the gap are within the tolerance."
 
     def _seek_infeasibility(self, iterate: Iterate, seen: Measurement, old: Measurement) -> float:

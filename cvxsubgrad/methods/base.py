@@ -35,7 +35,9 @@ class Method:
         value = getattr(self, field)
         if value is None:
             return
-        if not (isinstance(value, Real) and (low <= float(value) < high or (closed and value == high))):
+        if not (
+            isinstance(value, Real) and (low <= float(value) < high or (closed and value == high))
+        ):
             limits = f"at least {low:g}" if high == inf else f"between {low:g} and {high:g}"
             raise ValueError(f"{type(self).__name__} needs a {field} {limits}, not {value!r}")
 

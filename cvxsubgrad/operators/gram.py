@@ -13,7 +13,7 @@ from .base import BLOCKED_FLOP_COST, Operator
 from .chain import Chain
 from .dense import Dense, row_chunks
 
-_SMALL = 60_000
+_SMALL, _SMALL_COPY = 60_000, 500_000
 _SPARSE_PRODUCT_COST = 5.0
 
 
@@ -34,7 +34,11 @@ class Gram:
         all_dense = all(isinstance(operator, Dense) for operator in operators)
         lone = len(operators) == 1 and operators[0].has_gram and not transposed
         self._by_parts = not chain.nested and (all_dense or lone)
-        self._small = not operators and self.inner * self.size <= _SMALL + 4 * chain.entries
+        spelled_out = self.inner * self.size
+        if operators:
+            self._small = all_dense and not chain.nested and spelled_out <= _SMALL_COPY
+        else:
+            self._small = spelled_out <= _SMALL + 4 * chain.entries
 
     @cached_property
     def cost(self) -> float:
@@ -51,7 +55,10 @@ class Gram:
 
     @cached_property
     def _dense(self) -> Array:
-        return self.chain.head.dense().T if self.transposed else self.chain.head.dense()
+        if not self.chain.links:
+            return self.chain.head.dense().T if self.transposed else self.chain.head.dense()
+        direct, parts = self._parts
+        return sum((p.left @ (_matrix(p) @ p.right) for p in parts), direct.toarray())
 
     @cached_property
     def _parts(self) -> tuple[SparseMatrix, list[_Part]]:

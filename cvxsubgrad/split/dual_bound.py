@@ -58,7 +58,9 @@ class DualBound:
         if 0 < resting.sum() <= self.split.matrix.shape[0] / 2:
             # Holding a few columns at their limits gives the exact dual, once they are the right ones.
             is_column = np.arange(dual.size) < self.n
-            choices.insert(0, (np.where(is_column, low, loose[0]), np.where(is_column, high, loose[1])))
+            choices.insert(
+                0, (np.where(is_column, low, loose[0]), np.where(is_column, high, loose[1]))
+            )
         for hard in choices:
             corrected = dual.copy()
             if self._correct(corrected, (low, high), hard):
@@ -133,9 +135,7 @@ class DualBound:
         self.spent += correction.cost
         return correction
 
-    def _verified(
-        self, point: Array, dual: Array, low: Array, high: Array, shrink: bool
-    ) -> float:
+    def _verified(self, point: Array, dual: Array, low: Array, high: Array, shrink: bool) -> float:
         split, n = self.split, self.n
         rounded = np.clip(dual[:n], low[:n], high[:n])
         allowance = 10 * float(np.abs(rounded - dual[:n]) @ np.abs(point[:n]))
@@ -144,7 +144,9 @@ class DualBound:
             gauges = [term.function.dual_gauge(term.bare_dual(dual)).max() for term in split.terms]
             dual /= max([1.0, *gauges])
         conjugates = [term.conjugate(dual) for term in split.terms]
-        allowance += 0.01 * ROUNDING * float(np.abs(conjugates).sum() + np.abs(dual) @ np.abs(point))
+        allowance += (
+            0.01 * ROUNDING * float(np.abs(conjugates).sum() + np.abs(dual) @ np.abs(point))
+        )
         bound = split.constant - sum(conjugates) - allowance
         return float(bound) if bound < inf else -inf
 

@@ -9,7 +9,9 @@ _DENSE_REMAINDER = 150
 _ENTRY_COST = 15.0
 
 
-def estimate_fill(matrix: SparseMatrix, most_flops: float, effort: float) -> tuple[float, float] | None:
+def estimate_fill(
+    matrix: SparseMatrix, most_flops: float, effort: float
+) -> tuple[float, float] | None:
     """Entries and flops of factoring `[[I, Kᵀ], [K, -I]]`; None if it takes more than allowed,
     or if finding out would cost more than `effort`.
 

@@ -9,18 +9,19 @@ from __future__ import annotations
 from math import inf
 
 from ..arrays import Array
-from .metric import K, Metric
+from .metric import Metric
 from .planning import Planner, overhead_cost
 from .split import Split
 from .updates import GraphUpdate, ProductUpdate, Update
 
 # An epoch ends when its residual has fallen to the first share, or to the second and is rising,
 # or when it makes up the third share of all iterations.
-_PRODUCT_RESTARTS = K("PSUF", 0.2), K("PNEC", 0.5), K("PLONG", 0.36)
-_GRAPH_RESTARTS = K("SUF", 0.2), K("NEC", 0.5), K("LONG", 0.12)
-_TEST_EVERY, _SHORTEST_EPOCH = int(K("EVERY", 4)), int(K("SHORT", 8))
-AM = K("AMORT", 0.2)
-_UPDATE_SHARE = 0.5
+_PRODUCT_RESTARTS = 0.2, 0.5, 0.36
+_GRAPH_RESTARTS = 0.2, 0.5, 0.12
+_TEST_EVERY, _SHORTEST_EPOCH = 4, 8
+# The metric changes once iterations have cost the first share of a fresh factorisation; a change
+# costs about the second, since most of the Gram matrix is kept.
+_WAIT_SHARE, _UPDATE_SHARE = 0.2, 0.5
 
 
 class Halpern:
@@ -88,7 +89,7 @@ class Halpern:
             if not self._adopt_factor():
                 update.set_metric(self.metric.uniform())
             self._last_pair = pair
-        elif self.work - self._changed_at >= AM * update.factor.prepare_cost:
+        elif self.work - self._changed_at >= _WAIT_SHARE * update.factor.prepare_cost:
             self.metric.learn_entrywise(*moves, update.metric)
             update.set_metric(self.metric.entrywise())
             self.work += _UPDATE_SHARE * update.factor.prepare_cost

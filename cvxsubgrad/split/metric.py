@@ -8,7 +8,6 @@ has settled as active comes to be enforced, and one that is slack to be ignored.
 
 from __future__ import annotations
 
-import os
 from math import inf
 
 import numpy as np
@@ -16,12 +15,12 @@ import numpy as np
 from ..arrays import TINY, Array, length
 from .split import Split
 
-K = lambda name, default: float(os.environ.get(name, default))
-_WEIGHT_PACE, _ENTRY_PACE = K("GT", 0.7), K("THETA", 0.7)
+# How much of an observed imbalance, in logarithms, one restart corrects.
+_PACE = 0.7
 # An entry's primal and dual are each credited with this share of the other's movement, and of the
 # average movement. So no factor is extreme, and entries that are at rest stay as they are.
-_OWN_SHARE, _AVERAGE_SHARE = K("EPS", 0.03), K("FLOOR", 0.03)
-_ENTRY_RANGE, _WEIGHT_RANGE = K("RANGE", 1e4), 1e10
+_OWN_SHARE, _AVERAGE_SHARE = 0.03, 0.03
+_ENTRY_RANGE, _FREE_RANGE, _WEIGHT_RANGE = 1e4, 1e5, 1e10
 
 
 class Metric:
@@ -37,7 +36,12 @@ class Metric:
     def resume(self, old: Metric) -> None:
         """Start from what an earlier solve learnt, with less confidence."""
         self.weight = float(np.clip(old.weight, *self._limits))
-        self.factors = old.factors ** K("RES", 0.5)
+        self.factors = old.factors**0.5
+
+    def restricted(self, part: Split, kept: Array) -> Metric:
+        metric = Metric(part, self.base[kept], 1.0, self.weight)
+        metric.factors, metric._limits = self.factors[kept], self._limits
+        return metric
 
     def uniform(self) -> Array:
         return self.base * self.weight
@@ -49,9 +53,13 @@ class Metric:
         """The factors, with one value for all but those that matter most on the long side of a
         dense matrix. Its Gram matrix then needs only a small update."""
         (m, n), split = self.split.matrix.shape, self.split
-        kept = max(min(m, n), int(max(m, n) / K("KEEP", 10)))
+        kept = max(min(m, n), max(m, n) // 10)
         terms = split.row_terms if m > n else split.column_terms
-        spans = [term.where for term in terms if term.function.free_steps and not getattr(term.function, "smooth", False)]
+        spans = [
+            term.where
+            for term in terms
+            if term.function.free_steps and not getattr(term.function, "smooth", False)
+        ]
         values = np.concatenate([np.zeros(0), *(self.factors[span] for span in spans)])
         if not split.matrix.links or values.size < 3 * kept:
             return self.factors
@@ -61,22 +69,22 @@ class Metric:
             factors[span] = (np.maximum if m > n else np.minimum)(factors[span], level)
         return factors
 
-    def _rebalance(self, primal: float, dual: float, pace: float) -> None:
+    def _rebalance(self, primal: float, dual: float) -> None:
         ratio = min(max(dual / max(primal, TINY), 1e-4), 1e4)
-        self.weight = min(max(self.weight * ratio**pace, self._limits[0]), self._limits[1])
+        self.weight = min(max(self.weight * ratio**_PACE, self._limits[0]), self._limits[1])
 
     def learn_uniform(self, point_move: Array, dual_move: Array) -> None:
         n, root = self.split.columns, np.sqrt(self.uniform())
         primal, dual = length(point_move[:n] * root[:n]), length(dual_move[n:] / root[n:])
         if primal > 0 and dual > 0:
-            self._rebalance(primal, dual, K("PGT", 0.7))
+            self._rebalance(primal, dual)
 
     def learn_entrywise(self, point_move: Array, dual_move: Array, in_use: Array) -> None:
         primal, dual = point_move**2 * in_use * self._learns, dual_move**2 / in_use * self._learns
         total_primal, total_dual = float(primal.sum()), float(dual.sum())
         if not 0 < total_primal + total_dual < inf:
             return
-        self._rebalance(total_primal**0.5, total_dual**0.5, _WEIGHT_PACE)
+        self._rebalance(total_primal**0.5, total_dual**0.5)
         if self.held or not (total_primal > 0 and total_dual > 0):
             return
         primal /= total_primal
@@ -86,10 +94,10 @@ class Metric:
         dual += shared
         free = slice(0, self.split.free)
         self.factors[free] = np.maximum(
-            self.factors[free] * (dual[free] / primal[free]) ** _ENTRY_PACE, 1 / K("FR", 1e5)
+            self.factors[free] * (dual[free] / primal[free]) ** _PACE, 1 / _FREE_RANGE
         )
         for term in self.split.terms:
             function, factors = term.function, term.part(self.factors)
             ratio = function.pool(term.part(dual)) / function.pool(term.part(primal))
-            wanted = np.clip(factors * ratio**_ENTRY_PACE, 1 / _ENTRY_RANGE, _ENTRY_RANGE)
+            wanted = np.clip(factors * ratio**_PACE, 1 / _ENTRY_RANGE, _ENTRY_RANGE)
             factors[:] = function.tie(wanted)

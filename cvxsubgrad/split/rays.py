@@ -9,8 +9,8 @@ import numpy as np
 from ..arrays import TINY, Array, length
 from .split import Split
 
-#: The reach at which a ray counts as a certificate.
-CERTAIN = 1e7
+#: The reach at which a ray is worth following, and at which it counts as a certificate.
+SUSPECT, CERTAIN = 10.0, 1e7
 # A ray's gain must be more than rounding, relative to its own length.
 _SIGNIFICANT = 1e-9
 

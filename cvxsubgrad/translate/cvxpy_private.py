@@ -48,7 +48,11 @@ def lowered_scalar_shape(constraint: Any) -> tuple[int, ...]:
         kind = type(expr).__name__
         if kind in ("AddExpression", "NegExpression", "multiply", "DivExpression"):
             pending.extend(expr.args)
-        elif kind in _LEAKED_SHAPES and getattr(expr, "axis", None) is None and not expr.is_constant():
+        elif (
+            kind in _LEAKED_SHAPES
+            and getattr(expr, "axis", None) is None
+            and not expr.is_constant()
+        ):
             shape = max(shape, _LEAKED_SHAPES[kind])
     return shape
 

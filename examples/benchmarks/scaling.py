@@ -68,7 +68,9 @@ def control_loop(horizon: int) -> None:
         problem = cp.Problem(cp.Minimize(cp.sum(terms)), constraints)
         history = cs.solve(problem, tol=1e-14, max_iters=200, warm_start=False).history
         costs.append((history.seconds[-1] - history.seconds[1]) / (history.iteration[-1] - 10))
-    print(f"iteration of a {horizon}-step loop model: {costs[0] / costs[1]:.2f} of the vectorised one")
+    print(
+        f"iteration of a {horizon}-step loop model: {costs[0] / costs[1]:.2f} of the vectorised one"
+    )
 
 
 def growth(models: list[str], scale: float) -> None:
@@ -76,7 +78,9 @@ def growth(models: list[str], scale: float) -> None:
     print("| --- | ---: | ---: | ---: | ---: |")
     for model in models:
         runs = [speed.run_apart(model, "ours", 1e-4, 0, size) for size in (scale, 10 * scale)]
-        times = [f"{1e3 * r['seconds'] / r['iterations']:.1f}" if "value" in r else "-" for r in runs]
+        times = [
+            f"{1e3 * r['seconds'] / r['iterations']:.1f}" if "value" in r else "-" for r in runs
+        ]
         memory = [f"{r['megabytes']:.0f}" if "value" in r else r["status"] for r in runs]
         print("| " + " | ".join([model, *times, *memory]) + " |", flush=True)
 

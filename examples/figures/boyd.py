@@ -11,7 +11,14 @@ from canvas import best_gaps, new_axes, path_of, solve_in_full
 from matplotlib.axes import Axes
 
 from cvxsubgrad import steps
-from cvxsubgrad.methods import CFM, AlternatingProjections, Filtered, PrimalDual, Subgradient, Switching
+from cvxsubgrad.methods import (
+    CFM,
+    AlternatingProjections,
+    Filtered,
+    PrimalDual,
+    Subgradient,
+    Switching,
+)
 
 Figures = Iterator[tuple[str, Axes]]
 
@@ -26,7 +33,9 @@ def piecewise_linear(count: int) -> Figures:
         "1/k": steps.SquareSummable(1), "10/k": steps.SquareSummable(10),
     }  # fmt: skip
     rules = {
-        "1. Constant step length": {f"γ = {g}": steps.ConstantLength(g) for g in (0.05, 0.01, 0.005)},
+        "1. Constant step length": {
+            f"γ = {g}": steps.ConstantLength(g) for g in (0.05, 0.01, 0.005)
+        },
         "2. Diminishing step sizes": fixed,
         "3. Polyak's step": polyak | {label: fixed[label] for label in ("0.1/√k", "1/k")},
         "4. Polyak's step with f* estimated": polyak
@@ -46,7 +55,9 @@ def linear_feasibility(count: int) -> Figures:
     b = A @ rng.normal(size=100) + rng.uniform(0, 1, 1000)
     axes = new_axes("5. Linear inequalities", ylabel="largest violation")
     for margin in (0, 0.01, 0.1):
-        points, _ = path_of(cp.Problem(cp.Minimize(0), [A @ x <= b]), x, Switching(margin=margin), count)
+        points, _ = path_of(
+            cp.Problem(cp.Minimize(0), [A @ x <= b]), x, Switching(margin=margin), count
+        )
         worst = (points @ A.T - b).max(axis=1)
         axes.semilogy(worst[worst > 0], label=f"ε = {margin}", linewidth=0.8)
     axes.legend()
@@ -61,7 +72,9 @@ def matrix_completion(count: int) -> Figures:
     axes.spy(known, marker="s", markersize=2.5)
     yield "boyd-6", axes
     problem = cp.Problem(cp.Minimize(0), [X >> 0, X[known] == full[known]])
-    points, _ = path_of(problem, X, AlternatingProjections(), min(count, 100), start={X: full * known})
+    points, _ = path_of(
+        problem, X, AlternatingProjections(), min(count, 100), start={X: full * known}
+    )
     axes = new_axes("7. Matrix completion", ylabel="‖X(k+1) - X(k)‖")
     axes.semilogy(np.linalg.norm(np.diff(points, axis=0), axis=(1, 2)))
     yield "boyd-7", axes
@@ -69,9 +82,16 @@ def matrix_completion(count: int) -> Figures:
 
 def least_l1_norm(count: int) -> Figures:
     rng, x = np.random.default_rng(0), cp.Variable(1000)
-    problem = cp.Problem(cp.Minimize(cp.norm1(x)), [rng.normal(size=(50, 1000)) @ x == rng.normal(size=50)])
+    problem = cp.Problem(
+        cp.Minimize(cp.norm1(x)), [rng.normal(size=(50, 1000)) @ x == rng.normal(size=50)]
+    )
     runs = {"γ = 100/k": Subgradient(steps.EstimatedPolyak(lambda k: 100 / k))}
-    yield "boyd-8", best_gaps("8. Projected subgradient", problem, problem.solve(solver=cp.CLARABEL), runs, count)
+    yield (
+        "boyd-8",
+        best_gaps(
+            "8. Projected subgradient", problem, problem.solve(solver=cp.CLARABEL), runs, count
+        ),
+    )
 
 
 def dual_of_a_quadratic(count: int) -> Figures:

@@ -73,7 +73,9 @@ def zero_one_program(count: int) -> Figures:
     }  # fmt: skip
     axes = new_axes("The dual of a 0-1 program", ylabel="Lagrangian bound")
     for label, rule in rules.items():
-        result = solve_in_full(problem, Subgradient(rule), min(count, 60), relax=[rows], start={rows: 1})
+        result = solve_in_full(
+            problem, Subgradient(rule), min(count, 60), relax=[rows], start={rows: 1}
+        )
         axes.plot(result.history.bound, label=label)
     axes.axhline(-4, color="black", linewidth=0.8, label="optimum")
     axes.legend(title="step length", loc="center right", bbox_to_anchor=(1, 0.62))

@@ -1,0 +1,132 @@
+"""Iterates on the entries that have not settled, and takes back any that turn out to matter.
+
+Pairs are always completed to the whole split and judged there, so a wrong guess costs only time.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from .halpern import Halpern
+from .metric import Metric
+from .planning import Planner
+from .settling import can_settle, column_margins, reduced, row_margins
+from .split import Split
+
+# Worth it only on the long side of a matrix this lopsided, and only if most of that side goes.
+_LEAST_ENTRIES, _LEAST_ASPECT, _LARGEST_SHARE = 1000, 3, 0.4
+# After this many changes the set only grows, and after twice as many it is given up.
+_FREE_CHANGES = 6
+# Margins mean little until the relative gap is this small.
+_ROUGH_GAP = 0.03
+
+
+class WorkingSet:
+    def __init__(
+        self, split: Split, metric: Metric, planner: Planner, point: Array, dual: Array, warm: bool
+    ) -> None:
+        self.split, self.metric, self.planner, self.root = (
+            split,
+            metric,
+            planner,
+            np.sqrt(metric.base),
+        )
+        rows, columns = split.matrix.shape
+        self._of_columns = columns > rows
+        side = split.column_terms if self._of_columns else split.row_terms
+        self._terms = [term for term in side if can_settle(term, self._of_columns)]
+        self._entries = sum(term.where.stop - term.where.start for term in self._terms)
+        self._short_side = min(rows, columns)
+        if (
+            self._entries
+            < max(_LEAST_ENTRIES, _LEAST_ASPECT * self._short_side, 0.7 * max(rows, columns))
+            or split.matrix.entries == np.inf
+        ):
+            self._terms = []
+        # With fewer entries than the short side, constraints could not be met or hold a point.
+        unconstrained = self._of_columns and not any(term.restricts for term in split.row_terms)
+        self._least_spare = 0 if unconstrained else self._short_side
+        self.iterations = self._changes = 0
+        self._earlier_work, self._dual = 0.0, dual
+        self._kept, self._margins = np.ones(split.size, dtype=bool), np.zeros(0)
+        kept = self._kept
+        if warm and self._terms:
+            self._complete(point.copy(), dual.copy())
+            kept = self._choice()
+        self._iterate_on(kept, point, dual)
+
+    @property
+    def work(self) -> float:
+        return self._earlier_work + self.halpern.work
+
+    @property
+    def is_whole(self) -> bool:
+        return self.halpern.split is self.split
+
+    def step(self) -> None:
+        self.halpern.step()
+        self.iterations += 1
+
+    def pair(self) -> tuple[Array, Array]:
+        """A point of the whole split, and a subgradient there."""
+        point, dual = self.halpern.update.pair()
+        if not self.is_whole:
+            part, part_dual = point, dual
+            point, dual = np.zeros(self.split.size), self._dual.copy()
+            point[self._kept], dual[self._kept] = part, part_dual
+            self.metric.weight = self.halpern.metric.weight
+            self.metric.factors[self._kept] = self.halpern.metric.factors
+        if self._terms:
+            self._complete(point, dual)
+        return point, dual
+
+    def _complete(self, point: Array, dual: Array) -> None:
+        """Fill in the entries that are left out, and note every entry's margin."""
+        split, n, out = self.split, self.split.columns, ~self._kept
+        self._margins = np.full(split.size, -np.inf)
+        if self._of_columns:
+            wanted = -split.cost - split.matrix.adjoint(dual[n:])
+        elif out.any():
+            point[out] = split.lifted(point[:n])[out]
+        for term in self._terms:
+            if self._of_columns:
+                margins, nearest = column_margins(term, point, wanted)
+                margins, filled = margins / term.part(self.root), dual
+            else:
+                margins, nearest = row_margins(term, point, dual, self._kept)
+                margins, filled = margins * term.part(self.root), point
+            term.part(self._margins)[:] = margins
+            np.copyto(term.part(filled), nearest, where=term.part(out))
+
+    def _choice(self) -> Array:
+        """Every entry that has not settled, and as many again of those that are nearest to it."""
+        unsettled = int((self._margins <= 0).sum()) - (self.split.size - self._entries)
+        spare = max(unsettled, self._least_spare, self._entries / 40)
+        count = unsettled + int(spare * 1.2**self._changes)
+        if count > _LARGEST_SHARE * self._entries or self._changes > 2 * _FREE_CHANGES:
+            return np.ones(self.split.size, dtype=bool)
+        count += self.split.size - self._entries
+        kept = self._margins <= np.partition(self._margins, count)[count]
+        return kept | self._kept if self._changes > _FREE_CHANGES and not self.is_whole else kept
+
+    def revise(self, point: Array, dual: Array, error: float, held: bool) -> None:
+        """Change the set if the last pair calls for it. `error` is that pair's relative gap."""
+        self.halpern.metric.held = held
+        if not self._terms or (self.is_whole and not error < _ROUGH_GAP):
+            return
+        missed = (self._margins[~self._kept] < 0).any()
+        kept = self._choice()
+        if missed or kept.sum() < 0.5 * self._kept.sum():
+            self._changes += 1
+            self._earlier_work = self.work + self.split.matrix.cost
+            self._iterate_on(kept, point, dual)
+
+    def _iterate_on(self, kept: Array, point: Array, dual: Array) -> None:
+        self._kept, self._dual = kept, dual
+        split, metric, planner = self.split, self.metric, self.planner
+        if not kept.all():
+            split = reduced(split, kept, dual)
+            metric, planner = metric.restricted(split, kept), Planner(split.matrix)
+        self.halpern = Halpern(split, metric, planner, point[kept], dual[kept])
+        self.halpern.iterations = self.iterations
