@@ -67,7 +67,11 @@ def test_in_the_objective(name, rng):
     X = cp.Variable((3, 3), bounds=[0.2, 1.5])
     total = weighted_total((CURVED | NESTED)[name], X, rng)
     pull = cp.sum_squares(X - rng.uniform(0.2, 1.5, (3, 3)))
-    assert_solves(cp.Problem(cp.Minimize(total + pull)), tol=1e-5)
+    # CVXPY cannot compile a partial minimum beside a quadratic; this one equals a plain sum.
+    plain = cp.sum(X[0]) if name == "partial_optimize" else total
+    result = cs.solve(cp.Problem(cp.Minimize(total + pull)))
+    assert result.status == cp.OPTIMAL
+    assert result.value == within(optimum(cp.Problem(cp.Minimize(plain + pull))), 1e-5)
 
 
 @pytest.mark.parametrize("name", CURVED)

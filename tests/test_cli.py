@@ -80,7 +80,7 @@ def test_bad_input(run, content, flags, message):
 
 
 def test_choosing_a_problem_explaining_and_relaxing(run):
-    model = MODEL + "other = cp.Problem(cp.Minimize(0))"
+    model = MODEL.replace("(2, ", "(2, bounds=[0, 5], ") + "other = cp.Problem(cp.Minimize(0))"
     code, output = run("solve", model, "--problem", "problem", "--explain", "--relax", "limit")
     assert code == 0 and "auto runs splitting" in output and "algorithm   bundle" in output
 

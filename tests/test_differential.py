@@ -1,4 +1,4 @@
-"""Random problems against Clarabel. For the long form: pytest tests/test_differential.py --problems 5000."""
+"""Random problems against Clarabel. For the long form, add --problems 5000."""
 
 from collections import Counter
 

@@ -34,7 +34,7 @@ def test_a_slow_reference_is_stopped_and_leaves_no_process(monkeypatch):
 def test_a_reference_that_aborts_takes_nothing_with_it(problem, monkeypatch, tmp_path):
     (tmp_path / "aborting").mkdir()
     (tmp_path / "aborting" / "child.py").write_text(
-        "import os, sys; print('memory allocation of 16 GB failed', file=sys.stderr); os._exit(134)"
+        "import os, sys; print('memory allocation failed', file=sys.stderr); os._exit(134)"
     )
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(process, "__package__", "aborting")

@@ -138,6 +138,12 @@ def test_an_unbounded_subproblem_is_explained():
         cs.solve(problem, relax=[rows])
 
 
+def test_multipliers_at_the_edge_of_boundedness_still_give_the_bound():
+    x = cp.Variable(2)
+    result = cs.solve(cp.Problem(cp.Minimize(cp.norm1(x - 3)), [rows := x <= 1]), relax=[rows])
+    assert result.bound == within(4, 1e-6) and "subproblem is unbounded" in result.message
+
+
 def test_infeasible_problems():
     x = cp.Variable(3, boolean=True)
     rows, other = cp.sum(x) >= 4, x[0] <= 1

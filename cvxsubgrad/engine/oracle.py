@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Answer:
-    """Outside the domain `value` is infinite, and the separating cut stands in as the constraint."""
+    """Outside the domain `value` is infinite, and the separating cut is the constraint."""
 
     x: Array
     value: float

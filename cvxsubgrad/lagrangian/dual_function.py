@@ -46,7 +46,7 @@ class DualFunction(Function):
         self._columns = [columns for columns, _ in found]
         self.dispatcher = Dispatcher([block for _, block in found], executor)
         self.fresh: list[Evaluation] = []
-        self._was_finite = False
+        self._was_finite, self.unbounded_count = False, 0
         self._find_rays([columns for columns, block in found if isinstance(block, Singles)])
 
     def _find_rays(self, singles: list[Array]) -> None:
@@ -98,6 +98,7 @@ class DualFunction(Function):
             # Once there is a finite point to fall back toward, methods shorten such a step.
             if not self._was_finite:
                 raise
+            self.unbounded_count += 1
             return np.array([inf]), np.zeros(batch.shape)
         self._was_finite = True
         self.fresh.append(seen)

@@ -27,10 +27,8 @@ from .recovery import Recovery
 _BUNDLE_UP_TO, _COSTLY_BUNDLE_UP_TO = 120, 400
 _VOLUME_PATIENCE = 600
 _FIRST_REVIEW = 32
-_UNBOUNDED = (
-    "a subproblem is unbounded at the starting multipliers; give its variables bounds, relax fewer "
-    "constraints, or start from other multipliers with start={constraint: array}"
-)
+_MOST_UNBOUNDED = 200
+_UNBOUNDED = "a subproblem is unbounded (give its variables bounds, or relax fewer constraints)"
 
 
 class Relaxation:
@@ -93,7 +91,7 @@ class Relaxation:
             message = "The constraints that are not relaxed admit no point."
             yield Iterate(task.start, inf, inf, verdict=(INFEASIBLE, message))
         except UnboundedBlock:
-            raise Obstacle(_UNBOUNDED) from None
+            raise Obstacle(f"at the starting multipliers {_UNBOUNDED}") from None
 
     def _iterates(self, method: Method, task: Task) -> Iterator[Iterate]:
         rows, start = task.memory.get("multipliers", (None, None))
@@ -103,7 +101,7 @@ class Relaxation:
         self._recovery = recovery = Recovery(
             self.model, self.dual, self.relaxed, self.integer, self.options.repair
         )
-        self.dual.fresh.clear()
+        self.dual.fresh, self.dual.unbounded_count = [], 0
         best: Evaluation | None = None
         ceiling, mark, marked_at, review_at, feasible = inf, -inf, 0, _FIRST_REVIEW, False
         inner = method.run(self.dual_model, inner_task)
@@ -118,7 +116,13 @@ class Relaxation:
             if best.bound > mark + allowed or mark == -inf:
                 mark, marked_at = best.bound, count
             stalled = isinstance(method, Volume) and count - marked_at > _VOLUME_PATIENCE
-            ended = stalled or step.verdict is not None or ceiling - best.bound <= allowed < inf
+            walled_in = self.dual.unbounded_count > _MOST_UNBOUNDED
+            ended = (
+                walled_in
+                or stalled
+                or step.verdict is not None
+                or ceiling - best.bound <= allowed < inf
+            )
             found = [
                 point
                 for seen in (fresh or [best])[-3:]
@@ -138,6 +142,7 @@ class Relaxation:
                 )
             elif ended:
                 how = "has stopped rising" if stalled else "is as high as this relaxation allows"
+                how = f"has met multipliers at which {_UNBOUNDED}" if walled_in else how
                 iterate.verdict = INACCURATE, f"The Lagrangian bound {how}, and a gap remains."
             yield iterate
 

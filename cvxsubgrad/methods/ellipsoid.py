@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Ellipsoid(Method):
-    """Keep an optimum inside `{x + axes u : ‖u‖ <= 1}`, and shrink that around what each cut leaves.
+    """Keep an optimum inside `{x + axes u : ‖u‖ <= 1}`, shrunk around what each cut leaves.
 
     The least of an objective cut over the ellipsoid is a bound.
     """

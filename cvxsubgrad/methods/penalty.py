@@ -35,7 +35,9 @@ class Penalty(Method):
     """Minimise `f + weight Σ vᵢ` over the violations `v`, or `f + weight Σ vᵢ²` if `squared`.
 
     A stage of 400 steps that settles at an infeasible point triples the weight, and the next
-    starts there. Without a `step`, the violations are scaled and the directions deflected as in `CFM`.
+    starts there.
+
+    Without a `step`, the violations are scaled and the directions deflected as in `CFM`.
     """
 
     step: StepRule | None = None

@@ -56,7 +56,7 @@ class DualBound:
         choices = [loose]
         resting = ((dual == low) | (dual == high))[: self.n] & (dual[: self.n] != 0)
         if 0 < resting.sum() <= self.split.matrix.shape[0] / 2:
-            # Holding a few columns at their limits gives the exact dual, once they are the right ones.
+            # Holding a few columns at their limits gives the exact dual, if they are right.
             is_column = np.arange(dual.size) < self.n
             choices.insert(
                 0, (np.where(is_column, low, loose[0]), np.where(is_column, high, loose[1]))

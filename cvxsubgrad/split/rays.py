@@ -16,7 +16,7 @@ _SIGNIFICANT = 1e-9
 
 
 def infeasibility_ray(split: Split, root: Array, drift: Array, size: float) -> tuple[float, Array]:
-    """The reach of the dual near `drift` that separates the graph from the domains, and that dual."""
+    """The reach of a dual near `drift` that separates graph and domains, and that dual."""
     n, ray = split.columns, np.zeros(split.size)
     support = sum(term.barrier(drift, ray) for term in split.row_terms)
     wanted = np.zeros(split.size)

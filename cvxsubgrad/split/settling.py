@@ -45,6 +45,7 @@ def column_margins(term: Term, point: Array, wanted: Array) -> tuple[Array, Arra
 def row_margins(term: Term, point: Array, dual: Array, judged: Array) -> tuple[Array, Array]:
     """How far each row may move before its dual stops being a subgradient, and the nearest point
     at which it is one. A maximum's level is read from the `judged` entries alone."""
+    low: Array | float
     function, arg, bare = term.function, term.argument(point), term.bare_dual(dual)
     if isinstance(function, Box):
         low, high, resting = function.lower, function.upper, bare == 0

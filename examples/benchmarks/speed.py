@@ -10,7 +10,6 @@ import argparse
 import json
 import math
 import os
-import platform
 import resource
 import subprocess
 import sys
@@ -96,7 +95,7 @@ def cell(run: dict) -> str:
 
 
 def compare(model: str, args: argparse.Namespace) -> float:
-    """Print the model's row. Returns the ratio to the faster peer; NaN if our run does not count."""
+    """Print the model's row. Returns the ratio to the faster peer; NaN if ours does not count."""
     runs = {s: run_apart(model, s, args.tol, args.seed, args.scale) for s in args.peers}
     ours = [run_apart(model, "ours", args.tol, args.seed, args.scale) for _ in range(args.repeats)]
     runs["ours"] = own = sorted(ours, key=lambda run: run.get("seconds", math.inf))[len(ours) // 2]
@@ -128,9 +127,7 @@ def main() -> None:
     if args.child:
         print(json.dumps(measure(*json.loads(args.child))))
         return
-    print(
-        f"cvxsubgrad {cs.__version__}, CVXPY {cp.__version__}, {os.cpu_count()} {platform.machine()} cores"
-    )
+    print(f"cvxsubgrad {cs.__version__}, CVXPY {cp.__version__}, {os.cpu_count()} cores")
     print("Seconds (true error); memory is added peak MB, ours / the leaner of Clarabel and SCS.\n")
     header = ["model", *args.peers, "ours", "iterations", "speed-up", "memory"]
     print("| " + " | ".join(header) + " |\n|" + " --- |" + " ---: |" * (len(header) - 1))
