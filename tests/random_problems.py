@@ -151,6 +151,11 @@ def truth(recipe):
         problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9, tol_feas=1e-9)
     except cp.SolverError:
         return None
+    if problem.status == cp.UNBOUNDED:
+        # Clarabel says so on finding a ray, even where there is no feasible point to start it from.
+        anywhere = cp.Problem(cp.Minimize(0), problem.constraints + problem.objective.expr.domain)
+        if anywhere.solve(solver=cp.CLARABEL) != 0:
+            return None
     if problem.status == cp.OPTIMAL:
         # An optimum far out is one that is not attained, and Clarabel's value is then arbitrary.
         far = np.abs(problem.variables()[0].value).max() > 1e4

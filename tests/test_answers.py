@@ -116,6 +116,7 @@ INFEASIBLE = {
     "balls": lambda x: [cp.norm(x) <= 1, cp.norm1(x - 3) <= 1],
     "domain": lambda x: [cp.log(x[0]) >= -3, x <= -1],
     "psd": lambda x: [cp.diag(x) >> 0, cp.sum(x) == -1],
+    "tiny constant row": lambda x: [0 * x[0] <= -1e-8, x >= 1000],
     "false": lambda x: [False, x >= 0],
     "infinite limit": lambda x: [x >= np.inf],
 }

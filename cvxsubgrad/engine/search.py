@@ -14,7 +14,7 @@ from ..arrays import TINY, Array
 from ..split.dual_bound import DualBound
 from ..split.metric import Metric
 from ..split.planning import Planner
-from ..split.rays import CERTAIN, SUSPECT, descent_reach, infeasibility_ray
+from ..split.rays import CERTAIN, SUSPECT, broken_constants, descent_reach, infeasibility_ray
 from ..split.residuals import Measurement, Meter
 from ..split.scaling import equilibrated
 from ..split.split import Split
@@ -68,8 +68,11 @@ class Search:
                 raise OverflowError
             iterate = Iterate(seen.x, seen.value, seen.violation, preferred=True)
             iterate.iteration = done + stepper.iterations
-            self.is_feasible = seen.violation <= 1e-7 and seen.primal_residual <= 1e-9
-            if self.has_objective:
+            self.is_feasible = seen.violation <= (1e-7 if seen.primal_residual <= 1e-9 else 1e-13)
+            if previous is None and (broken := broken_constants(self.split)).any():
+                ray = infeasibility_ray(self.split, self.meter.root, broken, 0.0)
+                self._accept_if_certain(iterate, *ray)
+            if self.has_objective and iterate.verdict is None:
                 self._judge(iterate, seen, last)
             reach = descent = 0.0
             if previous is not None and iterate.verdict is None and self.split.exact:
@@ -127,6 +130,10 @@ class Search:
         drifts = seen.dual - old.dual, seen.dual
         rays = [infeasibility_ray(self.split, self.meter.root, d, seen.sizes[0]) for d in drifts]
         reach, ray = max(rays, key=lambda pair: pair[0])
+        self._accept_if_certain(iterate, reach, ray)
+        return reach
+
+    def _accept_if_certain(self, iterate: Iterate, reach: float, ray: Array) -> None:
         if reach >= CERTAIN:
             self.task.memory.clear()
             iterate.dual = Dual(self.split.multipliers(ray), inf, 0.0)
@@ -134,10 +141,11 @@ class Search:
                 INFEASIBLE,
                 "The dual values add the constraints up to a contradiction.",
             )
-        return reach
 
     def _descent_reach(self, seen: Measurement, old: Measurement) -> float:
         if not (self.has_objective and seen.dual_residual > 0.5 * old.dual_residual):
             return 0.0
-        drifts = seen.point - old.point, seen.point
+        drifts = [seen.point - old.point, seen.point]
+        if self.stepper.is_whole:
+            drifts.append(self.stepper.halpern.update.columns_on_graph())
         return max(descent_reach(self.split, self.meter.root, d, seen.sizes[1]) for d in drifts)

@@ -152,7 +152,8 @@ class Layout:
         cones = [*((block.cone, block.arg) for block in self.program.cones), *form.cones]
         squares = concatenate([arg for _, arg in self._squares])
         return Remainder(
-            lower + 0.0, upper + 0.0, integer, matrix[counts > 1], low[counts > 1], high[counts > 1],
+            lower + 0.0, upper + 0.0, integer,
+            matrix[counts > 1], low[counts > 1], high[counts > 1],
             [(cone, self._explicit(arg), arg.offset) for cone, arg in cones],
             np.concatenate([np.zeros(0, int), *(columns for columns, _ in self._squares)]),
             self._explicit(squares), squares.offset,

@@ -91,6 +91,7 @@ class Halpern:
             self._last_pair = pair
         elif self.work - self._changed_at >= _WAIT_SHARE * update.factor.prepare_cost:
             self.metric.learn_entrywise(*moves, update.metric)
+            self.metric.stay_near(*pair)
             update.set_metric(self.metric.entrywise())
             self.work += _UPDATE_SHARE * update.factor.prepare_cost
             self._last_pair, self._changed_at = pair, self.work

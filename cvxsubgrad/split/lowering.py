@@ -16,6 +16,7 @@ from ..program.program import Program, Stage
 from ..program.sublevels import sublevels
 from ..sets.ball import Ball
 from ..sets.base import Cone
+from ..sets.box import Orthant
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,12 @@ class Lowering:
         for function, stage in self.program.functions:
             weight, read = self.cost[stage.out], uses[stage.out] > 0
             by_prox = ~read & (weight > 0) & function.has_prox
-            matters = read | (weight != 0) | (function.domain is not None)
+            matters, domain = read | (weight != 0), function.domain
+            if isinstance(domain, Orthant) and not matters.all():
+                # An entry that nothing uses still restricts its argument, and does no more.
+                self.form.nonnegative(stage.arg[domain.first :, ~matters])
+            elif domain is not None:
+                matters[:] = True
             by_cones = matters & ~by_prox & ~placed[stage.out]
             if by_prox.any():
                 piece = Piece(function, stage.arg, weight, (stage, np.arange(weight.size)))

@@ -16,18 +16,21 @@ from ..arrays import TINY, Array, length
 from .split import Split
 
 # How much of an observed imbalance, in logarithms, one restart corrects.
-_PACE = 0.7
+_PACE, _LARGEST_IMBALANCE = 0.7, 30.0
+# How far below and above the ratio of sizes the weight may go, and how far from where it began.
+_BELOW, _ABOVE, _WEIGHT_RANGE = 3e3, 1e2, 1e12
 # An entry's primal and dual are each credited with this share of the other's movement, and of the
 # average movement. So no factor is extreme, and entries that are at rest stay as they are.
 _OWN_SHARE, _AVERAGE_SHARE = 0.03, 0.03
-_ENTRY_RANGE, _FREE_RANGE, _WEIGHT_RANGE = 1e4, 1e5, 1e10
+_ENTRY_RANGE, _FREE_RANGE = 1e4, 1e5
 
 
 class Metric:
     def __init__(self, split: Split, base: Array, primal_size: float, dual_size: float) -> None:
         self.split, self.base, self.factors = split, base, np.ones(split.size)
         self.weight = dual_size / primal_size if primal_size > 0 and dual_size > 0 else 1.0
-        self._limits = self.weight / _WEIGHT_RANGE, self.weight * _WEIGHT_RANGE
+        self._sizes = primal_size, dual_size
+        self._first = self.weight
         #: While this is set, the entries keep their factors.
         self.held = False
         # A sum of squares has the metric of its own curvature.
@@ -35,12 +38,13 @@ class Metric:
 
     def resume(self, old: Metric) -> None:
         """Start from what an earlier solve learnt, with less confidence."""
-        self.weight = float(np.clip(old.weight, *self._limits))
+        self.weight = self._first = old.weight
         self.factors = old.factors**0.5
 
     def restricted(self, part: Split, kept: Array) -> Metric:
-        metric = Metric(part, self.base[kept], 1.0, self.weight)
-        metric.factors, metric._limits = self.factors[kept], self._limits
+        metric = Metric(part, self.base[kept], *self._sizes)
+        metric.factors, metric.weight = self.factors[kept], self.weight
+        metric._first = self._first
         return metric
 
     def uniform(self) -> Array:
@@ -70,8 +74,20 @@ class Metric:
         return factors
 
     def _rebalance(self, primal: float, dual: float) -> None:
-        ratio = min(max(dual / max(primal, TINY), 1e-4), 1e4)
-        self.weight = min(max(self.weight * ratio**_PACE, self._limits[0]), self._limits[1])
+        ratio = min(max(dual / max(primal, TINY), 1 / _LARGEST_IMBALANCE), _LARGEST_IMBALANCE)
+        self.weight *= ratio**_PACE
+
+    def stay_near(self, point: Array, dual: Array) -> None:
+        """Keep the weight within reach of the ratio of the iterates' own sizes. Beyond that, one
+        side's movement is rounding noise, which would push the weight further still."""
+        primal_size = max(float(point @ (point * self.base)) ** 0.5, self._sizes[0])
+        dual_size = max(float(dual @ (dual / self.base)) ** 0.5, self._sizes[1])
+        if 0 < primal_size < inf and 0 < dual_size < inf:
+            centre = dual_size / primal_size
+            self.weight = min(max(self.weight, centre / _BELOW), centre * _ABOVE)
+        self.weight = min(
+            max(self.weight, self._first / _WEIGHT_RANGE), self._first * _WEIGHT_RANGE
+        )
 
     def learn_uniform(self, point_move: Array, dual_move: Array) -> None:
         n, root = self.split.columns, np.sqrt(self.uniform())

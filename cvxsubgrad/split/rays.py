@@ -7,6 +7,7 @@ iterate or of the data. `root` is the square root of the metric in which lengths
 import numpy as np
 
 from ..arrays import TINY, Array, length
+from ..sets.box import Box
 from .split import Split
 
 #: The reach at which a ray is worth following, and at which it counts as a certificate.
@@ -26,6 +27,18 @@ def infeasibility_ray(split: Split, root: Array, drift: Array, size: float) -> t
         return 0.0, ray
     residual = length((ray[:n] - wanted[:n]) / root[:n])
     return -support / max(size * residual, TINY), ray / -support
+
+
+def broken_constants(split: Split) -> Array:
+    """A dual on the rows that fail although they hold no variable. Scaling cannot see how much
+    such a row matters, so the iteration might never notice it."""
+    dual, empty = np.zeros(split.size), np.zeros(split.size, dtype=bool)
+    empty[split.columns :] = split.matrix.head.linear.counts == 0
+    for term in split.row_terms:
+        if isinstance(term.function, Box):
+            missed = -term.function.project(np.zeros(term.shape))
+            term.part(dual)[:] = missed * term.part(empty)
+    return dual
 
 
 def descent_reach(split: Split, root: Array, drift: Array, size: float) -> float:

@@ -46,6 +46,10 @@ class Update:
     def pair(self) -> tuple[Array, Array]:
         return self.point.copy(), (self.before - self.point) * self.metric
 
+    def columns_on_graph(self) -> Array:
+        """The last step's columns that agree best with the rows' constraints."""
+        return self.point[: self.n]
+
     def restart_pair(self, state: Array) -> tuple[Array, Array]:
         """The pair that stands for the unreflected image of the `state` last stepped from."""
         return self.pair()
@@ -139,6 +143,9 @@ class GraphUpdate(Update):
         image = np.subtract(point, before, out=pull)
         image += point
         return image
+
+    def columns_on_graph(self) -> Array:
+        return self._graph[: self.n]
 
     def restart_pair(self, state: Array) -> tuple[Array, Array]:
         dual = (self._graph - state) * self.metric

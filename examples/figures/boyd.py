@@ -99,7 +99,8 @@ def dual_of_a_quadratic(count: int) -> Figures:
     root, box = rng.normal(size=(50, 50)), cp.square(x) <= 1
     objective = cp.quad_form(x, root @ root.T / 50 + np.eye(50)) / 2 - 2 * rng.normal(size=50) @ x
     history = solve_in_full(
-        cp.Problem(cp.Minimize(objective), [box]), Subgradient(steps.ConstantSize(0.1)), min(count, 40),
+        cp.Problem(cp.Minimize(objective), [box]),
+        Subgradient(steps.ConstantSize(0.1)), min(count, 40),
         relax=[box], start={box: 1.0}, repair=lambda values: {x: np.clip(values[x], -1, 1)},
     ).history  # fmt: skip
     axes = new_axes("9. Subgradient steps on the dual", ylabel="objective")
