@@ -43,6 +43,18 @@ def test_no_false_claim_on_random_problems(request):
 
 
 @pytest.mark.parametrize(
+    ("algorithm", "seed"),
+    [("bundle", 189), ("auto", 2401)],
+    ids=["cuts from just off the equations", "a tiny constant row that fails"],
+)
+def test_kinds_of_fault_that_the_long_form_finds(algorithm, seed):
+    recipe = seeded_recipe(seed)
+    problem, factor = recipe.build(scaled=True)
+    result = cs.solve(problem, algorithm, max_iters=120)
+    assert not false_claim(result, *truth(recipe), factor, recipe.maximize, 1e-5)
+
+
+@pytest.mark.parametrize(
     "algorithm", sorted(cs.methods.BY_NAME.keys() - {"alternating_projections"})
 )
 def test_no_bound_is_on_the_wrong_side_wherever_a_run_stops(algorithm):

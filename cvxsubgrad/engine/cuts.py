@@ -48,9 +48,9 @@ class Cuts:
     def record(self, answer: Answer) -> None:
         self._clock += 1
         if answer.value < inf:
-            self.add(answer.x, answer.value, answer.slope, True)
+            self.add(answer.x, answer.value + answer.lifts[0], answer.slope, True)
         if answer.normal is not None:
-            self.add(answer.x, answer.excess, answer.normal, False)
+            self.add(answer.x, answer.excess + answer.lifts[1], answer.normal, False)
 
     def keep_useful(self, x: Array, weights: Array, patience: float) -> None:
         """Drop cuts that have had no weight for too long. If there is still no room for the next

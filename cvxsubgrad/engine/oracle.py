@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import TYPE_CHECKING
 
@@ -29,6 +29,8 @@ class Answer:
     #: The most violated constraint's value and subgradient; zero and None if none is violated.
     excess: float = 0.0
     normal: Array | None = None
+    #: What each of the two cuts gains from `x` back to the equations. Projected slopes miss it.
+    lifts: tuple[float, float] = (0.0, 0.0)
 
 
 class Oracle:
@@ -69,16 +71,28 @@ class Oracle:
         sweep = self.tape.sweep(x)
         if sweep.blocked is not None:
             depth, normal = sweep.domain_cut()
-            return Answer(x, inf, np.zeros(x.size), inf, depth, self.tangent(normal))
+            return self._along_equations(Answer(x, inf, np.zeros(x.size), inf, depth, normal))
         if not self.tape.constrained:
             return Answer(x, sweep.value, sweep.final_gradient(), 0.0)
         values = sweep.constraints()
         excess = np.where(self.tape.is_equality, np.abs(values), values) * self.watched
-        worst, slope = int(excess.argmax()), self.tangent(sweep.gradient())
-        if not excess[worst] > 0:
-            return Answer(x, sweep.value, slope, sweep.violation(values))
-        normal = self.tangent(entry_gradient(sweep, values, worst))
-        return Answer(x, sweep.value, slope, sweep.violation(values), float(excess[worst]), normal)
+        worst = int(excess.argmax())
+        normal = entry_gradient(sweep, values, worst) if excess[worst] > 0 else None
+        violation, most = sweep.violation(values), max(float(excess[worst]), 0.0)
+        return self._along_equations(
+            Answer(x, sweep.value, sweep.gradient(), violation, most, normal)
+        )
+
+    def _along_equations(self, answer: Answer) -> Answer:
+        if self.hull is None:
+            return answer
+        back, normal = self.hull.project(answer.x) - answer.x, answer.normal
+        return replace(
+            answer,
+            slope=self.tangent(answer.slope),
+            normal=None if normal is None else self.tangent(normal),
+            lifts=(float(answer.slope @ back), 0.0 if normal is None else float(normal @ back)),
+        )
 
     def ask_toward(self, anchor: Array, x: Array) -> Answer:
         """The answer at `x`, or as far toward it from `anchor` as the objective is finite."""
@@ -93,7 +107,7 @@ class Oracle:
         iterate = Iterate(answer.x, answer.value, answer.violation)
         if answer.value < inf and not answer.slope.any():
             # The point minimises the objective even without the inequalities.
-            iterate.bound = answer.value
+            iterate.bound = answer.value + answer.lifts[0]
         if self._constant:
             iterate.shortfall = 0.0
         return iterate
