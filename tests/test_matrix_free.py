@@ -30,9 +30,10 @@ def test_an_operator_composes_like_its_matrix(wrap, algorithm, rng):
     assert (result.status, result.value) == (cp.OPTIMAL, within(optimum(build(A)), 1e-5))
 
 
-def test_an_array_is_not_copied_and_a_change_to_it_is_seen():
+@pytest.mark.parametrize("wrap", [wrapped, np.asarray])
+def test_an_array_is_not_copied_and_a_change_to_it_is_seen(wrap):
     A, x = np.eye(2), cp.Variable(2)
-    problem = cp.Problem(cp.Minimize(cp.sum_squares(cs.operator(A) @ x - 4)))
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(cs.operator(wrap(A)) @ x - 4)))
     cs.solve(problem, tol=1e-9)
     A *= 2
     cs.solve(problem, tol=1e-9)

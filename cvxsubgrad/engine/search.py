@@ -76,12 +76,7 @@ class Search:
                 self._judge(iterate, seen, last)
             reach = descent = 0.0
             if previous is not None and iterate.verdict is None and self.split.exact:
-                # Along a ray the iterates grow at least about linearly.
-                growth = 1 + 0.2 * (1 - checked_at / stepper.iterations)
-                if seen.sizes[1] > growth * previous.sizes[1]:
-                    reach = self._seek_infeasibility(iterate, seen, previous)
-                if seen.sizes[0] > growth * previous.sizes[0] and self.bound == -inf:
-                    descent = self._descent_reach(seen, previous)
+                reach, descent = self._follow_rays(iterate, seen, previous, checked_at)
                 if iterate.verdict is None and not last and descent >= CERTAIN:
                     return iterate.iteration
             if self.has_objective and seen.error() < 0.01:
@@ -109,9 +104,8 @@ class Search:
             iterate.shortfall = seen.shortfall
         iterate.dual = Dual(self.split.multipliers(seen.dual), seen.dual_value, seen.dual_residual)
         gap = abs(seen.value - seen.dual_value)
-        hopeful = seen.violation <= task.tol and gap <= 10 * task.allowed_gap(
-            seen.value, seen.dual_value
-        )
+        allowed = task.allowed_gap(seen.value, seen.dual_value)
+        hopeful = seen.violation <= task.tol and gap <= 10 * allowed
         budget = _BOUND_SHARE * stepper.work * (2 if hopeful else 0.3)
         if self.prover.possible and (last or passed or self.prover.next_total < budget):
             self.bound = max(self.bound, self.prover(seen.point, seen.dual))
@@ -123,6 +117,18 @@ class Search:
             patience = 4 if not seen.inside_domain else 1 if near or self.bound == -inf else 2
             if stepper.iterations >= patience * self._passed_at:
                 iterate.verdict = OPTIMAL, "The residuals and the gap are within the tolerance."
+
+    def _follow_rays(
+        self, iterate: Iterate, seen: Measurement, old: Measurement, old_iteration: int
+    ) -> tuple[float, float]:
+        """The reach of a ray of infeasibility and of one of descent."""
+        # Along a ray the iterates grow at least about linearly.
+        growth = 1 + 0.2 * (1 - old_iteration / self.stepper.iterations)
+        point_grows, dual_grows = (new > growth * was for new, was in zip(seen.sizes, old.sizes))
+        return (
+            self._seek_infeasibility(iterate, seen, old) if dual_grows else 0.0,
+            self._descent_reach(seen, old) if point_grows and self.bound == -inf else 0.0,
+        )
 
     def _seek_infeasibility(self, iterate: Iterate, seen: Measurement, old: Measurement) -> float:
         if not seen.primal_residual > 0.5 * old.primal_residual > 0:

@@ -11,7 +11,10 @@ _INFIX = {
     "Inequality": " <= ", "Equality": " == ",
 }  # fmt: skip
 _TRANSPARENT = ("Promote", "broadcast_to", "reshape")
-_NAMES = {"PnormApprox": "norm", "Pnorm": "norm", "Sum": "sum", "QuadForm": "quad_form"}
+_NAMES = {
+    "PnormApprox": "norm", "Pnorm": "norm", "Sum": "sum", "QuadForm": "quad_form",
+    "Applied": "operator", "Oracle": "oracle",
+}  # fmt: skip
 
 
 class Label:

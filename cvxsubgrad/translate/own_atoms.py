@@ -36,21 +36,23 @@ class MatrixFree:
     def __init__(self, source: Any) -> None:
         self._source = source
         self.shape = tuple(map(int, source.shape))
-        self._kept: Operator | None = None
+        self._sharded: Operator | None = None
         if isinstance(source, LinearOperator):
-            self._kept = Foreign(source)
+            self._operator()  # A faulty operator fails here, where the user can see why.
         elif not isinstance(source, np.ndarray):
             from ..operators.sharded import Sharded
 
-            self._kept = Sharded(source)
+            self._sharded = Sharded(source)
 
     def __matmul__(self, expr: Any) -> cp.Expression:
         return Applied(expr, self)
 
     def _operator(self) -> Operator:
-        """An array may have changed in place, so it gets a new identity and a new check."""
-        if self._kept is not None:
-            return self._kept
+        """What the user holds may have changed, so it gets a new identity and a new check."""
+        if self._sharded is not None:
+            return self._sharded
+        if isinstance(self._source, LinearOperator):
+            return Foreign(self._source)
         if not np.isfinite(self._source.sum()):
             raise ValueError("the array given to operator() holds NaN or an infinity")
         return Dense(self._source)
