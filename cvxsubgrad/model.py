@@ -27,12 +27,10 @@ class Model:
     """
 
     def __init__(self, program: Program, variables: dict[Any, Affine], sense: float = 1.0) -> None:
-        self.program, self.variables, self.sense, self.size = (
-            program,
-            variables,
-            sense,
-            program.size,
-        )
+        self.program = program
+        self.variables = variables
+        self.sense = sense
+        self.size = program.size
 
     @cached_property
     def tape(self) -> Tape:

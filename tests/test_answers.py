@@ -90,10 +90,8 @@ def test_attributes(attributes, rng):
 
 
 def test_a_hermitian_psd_constraint_and_its_dual(rng):
-    Z, target = (
-        cp.Variable((3, 3), hermitian=True),
-        rng.normal(size=(3, 3)) + 1j * rng.normal(size=(3, 3)),
-    )
+    Z = cp.Variable((3, 3), hermitian=True)
+    target = rng.normal(size=(3, 3)) + 1j * rng.normal(size=(3, 3))
     problem = cp.Problem(cp.Minimize(cp.sum_squares(Z - target)), [Z >> 0])
     assert_solves(problem, tol=1e-8)
     gradient = 2 * Z.value - target - target.conj().T
@@ -101,10 +99,8 @@ def test_a_hermitian_psd_constraint_and_its_dual(rng):
 
 
 def test_rounding_noise_in_an_imaginary_part_is_no_constraint(rng):
-    Z, basis = (
-        cp.Variable((3, 3), hermitian=True),
-        rng.normal(size=(3, 3)) + 1j * rng.normal(size=(3, 3)),
-    )
+    Z = cp.Variable((3, 3), hermitian=True)
+    basis = rng.normal(size=(3, 3)) + 1j * rng.normal(size=(3, 3))
     weights = basis @ np.diag([1.0, 2.0, 3.0]) @ basis.conj().T
     problem = cp.Problem(cp.Minimize(cp.sum_squares(Z)), [cp.sum(cp.multiply(weights.T, Z)) == 10])
     assert cs.solve(problem, tol=1e-8).value == pytest.approx(100 / np.sum(np.abs(weights) ** 2))
@@ -188,10 +184,8 @@ def test_degenerate_problems():
 
 def test_badly_scaled_rows_and_columns(rng):
     rows, cols = 10 ** rng.uniform(-4, 4, (40, 1)), 10 ** rng.uniform(-4, 4, 60)
-    plain, x = (
-        rng.normal(size=(40, 60)) * (rng.random((40, 60)) < 0.2),
-        cp.Variable(60, nonneg=True),
-    )
+    plain = rng.normal(size=(40, 60)) * (rng.random((40, 60)) < 0.2)
+    x = cp.Variable(60, nonneg=True)
     limits, cost = plain @ rng.uniform(size=60), rng.uniform(size=60)
     expected = solved_by_clarabel(cp.Problem(cp.Minimize(cost @ x), [plain @ x == limits])).value
     scaled = cp.Problem(

@@ -88,10 +88,8 @@ def test_in_a_constraint(name, rng):
     "atom", [cp.abs, cp.norm1, cp.norm_inf, cp.normNuc, cp.sigma_max, cp.sum_squares]
 )
 def test_complex_arguments(atom, rng):
-    Z, target = (
-        cp.Variable((2, 3), complex=True),
-        rng.normal(size=(2, 3)) + 1j * rng.normal(size=(2, 3)),
-    )
+    Z = cp.Variable((2, 3), complex=True)
+    target = rng.normal(size=(2, 3)) + 1j * rng.normal(size=(2, 3))
     problem = cp.Problem(cp.Minimize(cp.sum(atom(Z - target))), [cp.sum(Z, axis=0) == 1j])
     result = assert_solves(problem)
     assert problem.objective.value == within(result.value, 1e-9)

@@ -154,12 +154,10 @@ def test_shors_method_on_a_ball(rng):
 @pytest.mark.parametrize(("equalities", "inequalities"), [(3, 0), (0, 60), (3, 60)])
 def test_primal_dual(rng, equalities, inequalities):
     _, x, A, b, c = inequality_lp(rng)
-    A, b, E, d = (
-        A[:inequalities],
-        b[:inequalities],
-        rng.normal(size=(equalities, 8)),
-        np.ones(equalities),
-    )
+    A = A[:inequalities]
+    b = b[:inequalities]
+    E = rng.normal(size=(equalities, 8))
+    d = np.ones(equalities)
     problem = cp.Problem(cp.Minimize(c @ x), [A @ x <= b, E @ x == d])
     lam, nu, rho = np.zeros(inequalities), np.zeros(equalities), 0.7
 

@@ -157,11 +157,9 @@ def test_infinite_repeated_and_empty_constraints_change_nothing(algorithm):
 
 
 def test_money_in_millions_beside_returns_in_thousandths(rng):
-    mean, risk, held = (
-        1e-3 * rng.uniform(size=20),
-        1e-3 * rng.normal(size=(30, 20)),
-        cp.Variable(20, nonneg=True),
-    )
+    mean = 1e-3 * rng.uniform(size=20)
+    risk = 1e-3 * rng.normal(size=(30, 20))
+    held = cp.Variable(20, nonneg=True)
 
     def build(budget):
         return cp.Problem(

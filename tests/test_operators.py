@@ -66,11 +66,9 @@ def test_every_factorisation_projects_onto_the_graph(pair, rng):
     factors = [ByColumns(chain), ByRows(chain), folded.around(ByColumns(folded.core_matrix()))]
     factors += [BySparseLdl(chain, 0, 0)] * (chain.entries < np.inf)
     lift = np.vstack([np.eye(400), matrix])
-    metric, pull, out = (
-        rng.uniform(0.1, 10, len(lift)),
-        rng.normal(size=len(lift)),
-        np.empty(len(lift)),
-    )
+    metric = rng.uniform(0.1, 10, len(lift))
+    pull = rng.normal(size=len(lift))
+    out = np.empty(len(lift))
     for factor in factors:
         for scaled in (metric, 3 * metric):
             factor.prepare(scaled)

@@ -52,10 +52,8 @@ def test_boyds_quadratic_over_a_box_follows_his_formula(rng):
 
 
 def test_integer_bounds_lie_between_the_lp_and_the_optimum():
-    problem, lp = (
-        assignment(np.random.default_rng(2)),
-        optimum(assignment(np.random.default_rng(2), False)),
-    )
+    problem = assignment(np.random.default_rng(2))
+    lp = optimum(assignment(np.random.default_rng(2), False))
     capacity, assigned = problem.constraints
     report = cs.compare(problem, relax=[capacity])
     assert report.reference.solver == "HIGHS" and report.notes == []
@@ -104,10 +102,8 @@ BLOCKS = [
 def test_each_kind_of_block_gives_the_dual_function(kind, attributes, build, rng):
     X, multipliers = cp.Variable((3, 5), **attributes), rng.uniform(size=5)
     extra, constraints = build(X)
-    objective, coupling = (
-        cp.sum(cp.multiply(rng.normal(size=(3, 5)) - 0.5, X)) + extra,
-        cp.sum(X, axis=0) <= 1,
-    )
+    objective = cp.sum(cp.multiply(rng.normal(size=(3, 5)) - 0.5, X)) + extra
+    coupling = cp.sum(X, axis=0) <= 1
     problem = cp.Problem(cp.Minimize(objective), [coupling, *constraints])
     blocks = Relaxation(Translation(problem), Options(relax=[coupling])).dual.dispatcher.blocks
     assert kind in {type(block).__name__ for block in blocks}

@@ -24,11 +24,9 @@ def test_panel_models(name):
 
 
 def test_a_control_problem_built_in_a_loop_is_merged(rng):
-    steps, dynamics, drive = (
-        200,
-        0.95 * np.linalg.qr(rng.normal(size=(4, 4)))[0],
-        rng.normal(size=(4, 2)),
-    )
+    steps = 200
+    dynamics = 0.95 * np.linalg.qr(rng.normal(size=(4, 4)))[0]
+    drive = rng.normal(size=(4, 2))
     x, u = cp.Variable((4, steps + 1)), cp.Variable((2, steps))
     cost, constraints = [], [x[:, 0] == 5]
     for t in range(steps):

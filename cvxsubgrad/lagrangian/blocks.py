@@ -40,15 +40,11 @@ def find_blocks(remainder: Remainder) -> list[tuple[Array, Block]]:
     def total(labels: Array, weights: Array | None = None) -> Array:
         return np.bincount(labels, weights, count)
 
-    rows, size, whole = (
-        total(of_row),
-        total(label) - total(of_square),
-        total(label, remainder.integer),
-    )
-    linear, loose = (
-        (total(of_cone) == 0) & (total(of_square) == 0),
-        (rows == 0) & (total(of_cone) == 0),
-    )
+    rows = total(of_row)
+    size = total(label) - total(of_square)
+    whole = total(label, remainder.integer)
+    linear = (total(of_cone) == 0) & (total(of_square) == 0)
+    loose = (rows == 0) & (total(of_cone) == 0)
     limited = total(label, np.isfinite(remainder.lower) | np.isfinite(remainder.upper)) > 0
     lone_row = linear & (rows == 1) & (total(label, remainder.lower != 0) == 0)
     boolean = total(label, remainder.integer & (remainder.upper == 1)) == size

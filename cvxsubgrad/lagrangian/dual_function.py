@@ -37,11 +37,9 @@ class DualFunction(Function):
     name = "Lagrangian dual function"
 
     def __init__(self, layout: Layout, equalities: int, executor: Any) -> None:
-        self.layout, self.domain, self._pricing = (
-            layout,
-            Orthant(equalities),
-            layout.coupling.T.tocsr(),
-        )
+        self.layout = layout
+        self.domain = Orthant(equalities)
+        self._pricing = layout.coupling.T.tocsr()
         found = find_blocks(layout.remainder)
         self._columns = [columns for columns, _ in found]
         self.dispatcher = Dispatcher([block for _, block in found], executor)

@@ -144,10 +144,8 @@ class Layout:
         np.maximum.at(lower, lone.indices, ends[0])
         np.minimum.at(upper, lone.indices, ends[1])
         integer = np.append(integer, np.zeros(width - integer.size, dtype=bool))
-        lower[integer], upper[integer] = (
-            np.ceil(lower[integer] - 1e-9),
-            np.floor(upper[integer] + 1e-9),
-        )
+        lower[integer] = np.ceil(lower[integer] - 1e-9)
+        upper[integer] = np.floor(upper[integer] + 1e-9)
         self.contradictory |= bool((lower > upper + 1e-12 * np.abs(upper)).any())
         cones = [*((block.cone, block.arg) for block in self.program.cones), *form.cones]
         squares = concatenate([arg for _, arg in self._squares])

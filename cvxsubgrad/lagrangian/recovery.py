@@ -30,13 +30,11 @@ class Recovery:
         integer: Array,
         repair: Callable[[dict[Any, Array]], Any] | None,
     ) -> None:
-        self.model, self.dual, self.relaxed, self.integer, self.repair = (
-            model,
-            dual,
-            relaxed,
-            integer,
-            repair,
-        )
+        self.model = model
+        self.dual = dual
+        self.relaxed = relaxed
+        self.integer = integer
+        self.repair = repair
         self.count = self.rejected = 0
         self.mean = np.zeros(model.size)
         room = _MOST_STORED_ENTRIES // (dual.layout.cost.size + relaxed.size + 1)
@@ -97,10 +95,8 @@ class Recovery:
             [seen.objective - recent[-1].objective for seen in recent],
             layout.cost[dual.ray_columns] * dual.ray_signs,
         )
-        equal, total = (
-            self.model.program.is_equality[self.relaxed],
-            np.arange(costs.size) < len(recent),
-        )
+        equal = self.model.program.is_equality[self.relaxed]
+        total = np.arange(costs.size) < len(recent)
         answer = linprog(
             costs, columns[~equal], np.zeros((~equal).sum()),
             sp.vstack([columns[equal], total[None] * 1.0]), np.append(np.zeros(equal.sum()), 1.0),

@@ -109,10 +109,8 @@ class Relaxation:
             fresh, self.dual.fresh = self.dual.fresh, []
             best = max([*fresh, *([best] if best else [])], key=lambda seen: seen.bound)
             task.memory["multipliers"] = self.relaxed, best.multipliers
-            ceiling, allowed = (
-                min(ceiling, -step.bound),
-                inner_task.allowed_gap(best.bound, best.bound),
-            )
+            ceiling = min(ceiling, -step.bound)
+            allowed = inner_task.allowed_gap(best.bound, best.bound)
             if best.bound > mark + allowed or mark == -inf:
                 mark, marked_at = best.bound, count
             stalled = isinstance(method, Volume) and count - marked_at > _VOLUME_PATIENCE

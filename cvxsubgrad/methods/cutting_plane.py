@@ -60,10 +60,8 @@ class CuttingPlane(Method):
 
 def _master(oracle: Oracle, cuts: Cuts, box: Box, at: Array) -> tuple[Array, float, Array] | None:
     """The LP's minimiser, the bound that its multipliers prove, and the cuts' weights."""
-    (sides, ends), (equations, targets) = (
-        oracle.polyhedron.rows.inequalities,
-        oracle.polyhedron.rows.equations,
-    )
+    (sides, ends) = oracle.polyhedron.rows.inequalities
+    (equations, targets) = oracle.polyhedron.rows.equations
     values, flags = cuts.values_at(at), cuts.of_objective
     level, norms = values[flags].max(), np.maximum(np.abs(cuts.slopes).max(axis=1), 1e-300)
     unit = float(np.median(norms[flags])) if np.median(norms[flags]) > 1e-300 else 1.0

@@ -83,11 +83,11 @@ class Level(Method):
             yield iterate
             if depth <= 0.1 * gap:
                 # The level is within the tolerance, yet nothing is shown: look further afield.
-                depth, reach = (
+                depth = (
                     max(depth, 0.1 * gap)
                     if not centre.excess
-                    else max(depth, price * centre.excess, gap),
-                    2 * reach,
+                    else max(depth, price * centre.excess, gap)
                 )
+                reach = 2 * reach
                 if reach > 1e100:
                     return

@@ -89,11 +89,9 @@ class Penalty(Method):
                 target.depth = max(target.depth, 10 * abs(best.merit) / stepper.state.k)
                 if runaway or (unmet and (self.squared or weight * best.penalty > noise)):
                     target.restart(0.0 if runaway else max(target.depth, weight * best.penalty))
-                    x, weight, stepper.state.best = (
-                        first if runaway else best_x,
-                        weight * _GROWTH,
-                        inf,
-                    )
+                    x = first if runaway else best_x
+                    weight = weight * _GROWTH
+                    stepper.state.best = inf
                     continue
             direction = slope if tuned else deflected(slope, direction, 1.5, guarded=True)
             x = x - stepper.size(length(direction)) * direction

@@ -170,10 +170,8 @@ class Affine:
 
     def matrix(self, width: int) -> SparseMatrix:
         index = np.int32 if max(width, self.rows.size) < 2**31 else np.int64
-        cols, pointers = (
-            self.cols.astype(index),
-            np.append(self.starts, self.rows.size).astype(index),
-        )
+        cols = self.cols.astype(index)
+        pointers = np.append(self.starts, self.rows.size).astype(index)
         return sp.csr_array((self.vals.copy(), cols, pointers), shape=(self.size, width))
 
     def at(self, slots: Array) -> Array:

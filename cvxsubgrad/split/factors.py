@@ -189,10 +189,8 @@ class WithoutSingletons(Factor):
         self._matrix, self._in_core, self.n = matrix, in_core, n
 
     def core_matrix(self) -> Chain:
-        rows, cols = (
-            np.flatnonzero(self._in_core[self.n :]),
-            np.flatnonzero(self._in_core[: self.n]),
-        )
+        rows = np.flatnonzero(self._in_core[self.n :])
+        cols = np.flatnonzero(self._in_core[: self.n])
         return self._matrix.restricted(rows, cols)
 
     def around(self, core: Factor) -> WithoutSingletons:

@@ -85,9 +85,8 @@ class Metric:
         if 0 < primal_size < inf and 0 < dual_size < inf:
             centre = dual_size / primal_size
             self.weight = min(max(self.weight, centre / _BELOW), centre * _ABOVE)
-        self.weight = min(
-            max(self.weight, self._first / _WEIGHT_RANGE), self._first * _WEIGHT_RANGE
-        )
+        lowest, highest = self._first / _WEIGHT_RANGE, self._first * _WEIGHT_RANGE
+        self.weight = min(max(self.weight, lowest), highest)
 
     def learn_uniform(self, point_move: Array, dual_move: Array) -> None:
         n, root = self.split.columns, np.sqrt(self.uniform())

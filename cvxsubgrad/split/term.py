@@ -29,10 +29,6 @@ class Term:
     source: tuple[Stage, Array] | None = None
 
     @property
-    def is_set(self) -> bool:
-        return not isinstance(self.function, Function)
-
-    @property
     def restricts(self) -> bool:
         return not isinstance(self.function, Function) or self.function.domain is not None
 

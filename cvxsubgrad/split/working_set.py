@@ -26,27 +26,22 @@ class WorkingSet:
     def __init__(
         self, split: Split, metric: Metric, planner: Planner, point: Array, dual: Array, warm: bool
     ) -> None:
-        self.split, self.metric, self.planner, self.root = (
-            split,
-            metric,
-            planner,
-            np.sqrt(metric.base),
-        )
+        self.split = split
+        self.metric = metric
+        self.planner = planner
+        self.root = np.sqrt(metric.base)
         rows, columns = split.matrix.shape
         self._of_columns = columns > rows
         side = split.column_terms if self._of_columns else split.row_terms
         self._terms = [term for term in side if can_settle(term, self._of_columns)]
         self._entries = sum(term.where.stop - term.where.start for term in self._terms)
-        self._short_side = min(rows, columns)
-        if (
-            self._entries
-            < max(_LEAST_ENTRIES, _LEAST_ASPECT * self._short_side, 0.7 * max(rows, columns))
-            or split.matrix.entries == np.inf
-        ):
+        short_side = min(rows, columns)
+        enough = max(_LEAST_ENTRIES, _LEAST_ASPECT * short_side, 0.7 * max(rows, columns))
+        if self._entries < enough or split.matrix.entries == np.inf:
             self._terms = []
         # With fewer entries than the short side, constraints could not be met or hold a point.
         unconstrained = self._of_columns and not any(term.restricts for term in split.row_terms)
-        self._least_spare = 0 if unconstrained else self._short_side
+        self._least_spare = 0 if unconstrained else short_side
         self.iterations = self._changes = 0
         self._earlier_work, self._dual = 0.0, dual
         self._kept, self._margins = np.ones(split.size, dtype=bool), np.zeros(0)

@@ -123,11 +123,9 @@ def _as_columns(entries: Affine, axis: int) -> Affine:
 
 
 def _second_order(walker: Walker, constraint: Any, args: list[Affine]) -> Parts:
-    vectors, axis, scalar = (
-        _as_columns(args[1], constraint.axis),
-        constraint.axis,
-        not args[1].shape,
-    )
+    vectors = _as_columns(args[1], constraint.axis)
+    axis = constraint.axis
+    scalar = not args[1].shape
     size, is_complex = vectors.shape[0], vectors.is_complex
     batch = stack([args[0].flat(), _real_parts(vectors)])
 

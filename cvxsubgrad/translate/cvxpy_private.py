@@ -4,6 +4,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.lin_ops import lin_utils
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.cone2cone.approx import ApproxCone2Cone
 from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
@@ -57,6 +58,11 @@ def lowered_scalar_shape(constraint: Any) -> tuple[int, ...]:
     return shape
 
 
+def compiled_product(matrix: Array, argument: Any, shape: tuple[int, ...]) -> Any:
+    """`matrix @ argument` in the form that CVXPY compiles for other solvers."""
+    return lin_utils.mul_expr(lin_utils.create_const(matrix, matrix.shape), argument, shape)
+
+
 def record_outcome(
     problem: cp.Problem, status: str, value: float, seconds: float, iterations: int, extra: Any
 ) -> None:
@@ -69,10 +75,10 @@ def record_outcome(
 
 
 def next_id() -> int:
-    return int(cp.lin_ops.lin_utils.ID_COUNTER.count)
+    return int(lin_utils.ID_COUNTER.count)
 
 
 def reserve_ids(count: int) -> None:
     """Keep new objects from reusing the ids of unpickled ones."""
-    counter = cp.lin_ops.lin_utils.ID_COUNTER
+    counter = lin_utils.ID_COUNTER
     counter.count = max(counter.count, count)

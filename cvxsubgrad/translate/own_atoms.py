@@ -10,7 +10,6 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.atom import Atom
-from cvxpy.lin_ops import lin_utils
 from scipy.sparse.linalg import LinearOperator
 
 from ..arrays import Array
@@ -19,6 +18,7 @@ from ..operators.base import Operator
 from ..operators.dense import Dense
 from ..operators.implicit import Foreign
 from ..program.affine import Affine, side_by_side
+from .cvxpy_private import compiled_product
 from .labels import Label
 from .rules import UnsupportedError, Value, affine, rule
 
@@ -128,8 +128,7 @@ class Applied(AffAtom):
         return cp.Constant(self.matrix._explicit()) @ self.args[0]
 
     def graph_implementation(self, arg_objs: Any, shape: Any, data: Any = None) -> Any:
-        matrix = lin_utils.create_const(self.matrix._explicit(), self.matrix.shape)
-        return lin_utils.mul_expr(matrix, arg_objs[0], shape), []
+        return compiled_product(self.matrix._explicit(), arg_objs[0], shape), []
 
 
 @rule(Applied)
