@@ -34,7 +34,7 @@ def test_a_slow_reference_is_stopped_and_leaves_no_process(monkeypatch):
 def test_a_reference_that_aborts_takes_nothing_with_it(problem, monkeypatch, tmp_path):
     (tmp_path / "aborting").mkdir()
     (tmp_path / "aborting" / "child.py").write_text(
-        "import os, sys; print('memory allocation failed', file=sys.stderr); os._exit(134)"
+        "import os; os.write(2, b'memory allocation failed'); os._exit(134)"
     )
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(process, "__package__", "aborting")
@@ -48,7 +48,8 @@ def test_a_script_without_a_main_guard_runs_once(tmp_path):
     (tmp_path / "script.py").write_text(
         "import cvxpy as cp, cvxsubgrad as cs\n"
         "print('started')\n"
-        "print(round(cs.compare(cp.Problem(cp.Minimize(cp.abs(cp.Variable() - 1) + 2))).f_star, 5))\n"
+        "problem = cp.Problem(cp.Minimize(cp.abs(cp.Variable() - 1) + 2))\n"
+        "print(round(cs.compare(problem).f_star, 5))\n"
     )
     done = subprocess.run(
         [sys.executable, tmp_path / "script.py"], capture_output=True, text=True, env=os.environ

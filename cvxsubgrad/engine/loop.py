@@ -184,7 +184,7 @@ class Loop:
         if status in (INFEASIBLE, UNBOUNDED):
             x, value = None, inf if status == INFEASIBLE else -inf
             bound = value
-        elif dual is not None and (status == OPTIMAL or dual.value > -inf) and dual.value > bound:
+        elif dual is not None and abs(value - dual.value) < abs(value - bound):
             gap, residual = abs(value - dual.value), dual.residual
         elif bound > -inf:
             gap, residual = abs(value - bound), 0.0
