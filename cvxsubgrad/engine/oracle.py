@@ -70,8 +70,7 @@ class Oracle:
     def ask(self, x: Array) -> Answer:
         sweep = self.tape.sweep(x)
         if sweep.blocked is not None:
-            depth, normal = sweep.domain_cut()
-            return self._along_equations(Answer(x, inf, np.zeros(x.size), inf, depth, normal))
+            return self._along_equations(Answer(x, inf, np.zeros(x.size), inf, *sweep.domain_cut()))
         if not self.tape.constrained:
             return Answer(x, sweep.value, sweep.final_gradient(), 0.0)
         values = sweep.constraints()

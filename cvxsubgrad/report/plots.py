@@ -133,7 +133,7 @@ def _draw_panel(ax: Axes, report: Report, panel: str, against: str) -> None:
         ax.set_xscale("log")
     elif max(counts) > 10 * max(min(counts), 10):
         ax.set_xscale("symlog", linthresh=10, linscale=0.4)
-        ax.set_xlim(left=0)
+        ax.set_xlim(0, 1.3 * max(counts))
     if not any(np.isfinite(np.asarray(line.get_ydata(), dtype=float)).any() for line in ax.lines):
         ax.set(yscale="linear", yticks=[])
         ax.text(0.5, 0.5, "nothing finite to draw", ha="center", transform=ax.transAxes)
