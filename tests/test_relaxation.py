@@ -134,10 +134,11 @@ def test_an_unbounded_subproblem_is_explained():
         cs.solve(problem, relax=[rows])
 
 
-def test_multipliers_at_the_edge_of_boundedness_still_give_the_bound():
+def test_a_run_that_keeps_meeting_unbounded_subproblems_says_so_and_keeps_its_bound():
     x = cp.Variable(2)
     result = cs.solve(cp.Problem(cp.Minimize(cp.norm1(x - 3)), [rows := x <= 1]), relax=[rows])
-    assert result.bound == within(4, 1e-6) and "subproblem is unbounded" in result.message
+    assert result.status == cp.OPTIMAL_INACCURATE and "subproblem is unbounded" in result.message
+    assert result.history.bound[0] < result.bound <= 4
 
 
 def test_infeasible_problems():

@@ -55,6 +55,11 @@ class Meter:
         self._restricted = np.zeros(split.size)
         for term in split.terms:
             self._restricted[term.where] = term.restricts
+        # A column may yet have to travel to the centre of its own term, however flat that is.
+        self._centres = np.zeros(split.columns)
+        for term in split.column_terms:
+            if term.shift is not None and term.scale is not None:
+                term.part(self._centres)[:] = np.abs(term.shift / term.scale)
         self._cost_size = length(split.cost / self.root[: split.columns])
 
     def __call__(self, point: Array, dual: Array) -> Measurement:
@@ -79,6 +84,7 @@ class Meter:
         if not self.data_sizes[1]:
             reference = max(reference, 1.0)
         costly = np.abs(split.cost) > 1e-11 * reference * root[:n]
+        overshoot = residual_size * length(point[:n] * root[:n])
         terms = sum(term.value(point) for term in split.terms)
         return Measurement(
             x=x,
@@ -91,7 +97,7 @@ class Meter:
             dual=dual,
             dual_value=split.constant + terms - float(dual @ point),
             dual_residual=residual_size / max(reference, TINY),
-            overshoot=residual_size * length(point[:n] * root[:n]),
+            overshoot=overshoot + float(np.abs(residual) @ self._centres),
             unbalanced=bool((costly & (np.abs(residual) > 0.5 * np.abs(split.cost))).any()),
             sizes=(point_size, max(dual_size, self.data_sizes[1])),
         )

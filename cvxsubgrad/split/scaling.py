@@ -45,6 +45,12 @@ def equilibrated(split: Split) -> Array:
         sums = np.bincount(rows, scaled, split.size) + np.bincount(cols, scaled, split.size)
         scale /= np.sqrt(_shared(split, sums.astype(float)))
     scale[:n] = 1 / scale[:n]
+    # A column that no row uses has only its own term to take its units from.
+    feeds = [matrix.head.linear.cols, *(link.feed.linear.cols for link in matrix.links)]
+    unused = np.bincount(np.concatenate(feeds), minlength=n)[:n] == 0
+    for term in split.column_terms:
+        if term.scale is not None:
+            np.copyto(term.part(scale), np.abs(term.scale), where=term.part(unused).all(axis=0))
     return scale * scale
 
 
