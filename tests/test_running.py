@@ -15,6 +15,7 @@ from support import inequality_lp, piecewise_linear, within
 import cvxsubgrad as cs
 from cvxsubgrad import methods, steps
 from cvxsubgrad.engine import loop
+from cvxsubgrad.region import polyhedron
 
 
 @pytest.fixture
@@ -127,3 +128,13 @@ def test_a_solved_problem_is_not_kept_alive(rng):
     del problem
     gc.collect()
     assert watcher() is None
+
+
+def test_a_failed_projection_never_passes_for_a_feasible_point(rng, monkeypatch):
+    problem, x, A, b, _ = inequality_lp(rng)
+    solve = polyhedron.least_distance
+    monkeypatch.setattr(
+        polyhedron, "least_distance", lambda rows, ends: None if len(rows) else solve(rows, ends)
+    )
+    result = cs.solve(problem, "subgradient", max_iters=50)
+    assert result.status == cp.OPTIMAL_INACCURATE and (A @ x.value <= b).all()

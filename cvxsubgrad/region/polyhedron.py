@@ -30,10 +30,12 @@ class Polyhedron(Piece):
         return AffineSet(self.columns, *self.rows.equations)
 
     def project(self, point: Array) -> Array:
-        answer = self.nearest(self.hull.project(point), np.zeros((0, point.size)), np.zeros(0))
-        return (
-            point if answer is None else self.rows.box.project(self.hull.project(point) + answer[0])
-        )
+        origin = self.hull.project(point)
+        answer = self.nearest(origin, np.zeros((0, point.size)), np.zeros(0))
+        if answer is None:
+            # Methods take a projected point to be feasible, so no other may be handed back.
+            raise np.linalg.LinAlgError("the projection onto a polyhedron broke down")
+        return self.rows.box.project(origin + answer[0])
 
     def nearest(
         self, origin: Array, rows: Array, limits: Array, stretch: float = 1.0
