@@ -6,6 +6,7 @@ Every oracle works on a batch of shape `(d, k)`: `k` independent arguments of `d
 import numpy as np
 
 from .arrays import Array
+from .eigenspace import Eigenspace
 
 
 class Convex:
@@ -27,6 +28,14 @@ class Convex:
 
     def prox(self, batch: Array, step: Array) -> Array:
         """Minimise `f(u) + Σ (u - batch)² / (2 step)`, for a step that `tie` leaves as it is."""
+        raise NotImplementedError
+
+    def matrix_side(self, size: int) -> int:
+        """The side of the eigenproblem behind `prox`, if `tracked_prox` can shorten it."""
+        return 0
+
+    def tracked_prox(self, batch: Array, step: Array, space: Eigenspace) -> Array:
+        """`prox` of a single column, with the help of the eigenvectors of earlier calls."""
         raise NotImplementedError
 
     def prox_cost(self, size: int) -> float:

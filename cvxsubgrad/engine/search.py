@@ -92,11 +92,11 @@ class Search:
         stepper = self.stepper
         goal = stepper.iterations + min(max(stepper.iterations // 10, 10), 250)
         while True:
-            stepper.step()
-            if stepper.iterations >= most or perf_counter() >= self.task.deadline:
-                return True
-            if stepper.iterations >= goal:
-                return False
+            last = stepper.iterations + 1 >= most or perf_counter() >= self.task.deadline
+            due = last or stepper.iterations + 1 >= goal
+            stepper.step(exact=due)
+            if due:
+                return last
 
     def _judge(self, iterate: Iterate, seen: Measurement, last: bool) -> None:
         task, stepper, passed = self.task, self.stepper, seen.error() <= self.task.tol

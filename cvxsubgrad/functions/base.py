@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import ROUNDING, Array
 from ..convex import Convex
+from ..eigenspace import Eigenspace
 from ..sets.base import Cone
 
 if TYPE_CHECKING:
@@ -104,6 +105,10 @@ class Norm(Function):
     homogeneous = True
 
     def project_ball(self, batch: Array, radius: Array) -> Array:
+        raise NotImplementedError
+
+    def tracked_ball(self, batch: Array, radius: Array, space: Eigenspace) -> Array:
+        """What `tracked_prox` is to `prox`, for `project_ball`."""
         raise NotImplementedError
 
     def extreme_point(self, dual: Array) -> Array:

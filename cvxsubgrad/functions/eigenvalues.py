@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..eigenspace import Eigenspace
 from ..program.affine import Affine
 from ..program.cone_form import ConeForm
 from ..program.matrices import block, diagonal, identity_times, trace, unpack_symmetric
@@ -55,6 +56,13 @@ class OfEigenvalues(Function):
         if self.domain is None:
             return batch - form.rebuild(values - moved, vectors)
         return form.rebuild(moved, vectors)
+
+    def matrix_side(self, size: int) -> int:
+        return 0 if self.smooth else triangle_holding(size).side
+
+    def tracked_prox(self, batch: Array, step: Array, space: Eigenspace) -> Array:
+        form = triangle_holding(len(batch))
+        return form.changed(batch, lambda v: self.inner.prox(v, step[: len(v)]), space)
 
     def prox_cost(self, size: int) -> float:
         return SemidefiniteCone().prox_cost(size)

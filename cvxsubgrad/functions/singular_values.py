@@ -7,14 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import TINY, Array
+from ..eigenspace import Change, Eigenspace
 from ..program.affine import Affine
 from ..program.cone_form import ConeForm
 from ..program.matrices import block, identity_times, trace
 from .base import Norm
 from .norms import Norm1
-
-# Through the Gram matrix, singular values above this share of the largest keep ten digits.
-_GRAM_ACCURACY = 1e-3
 
 
 @dataclass(frozen=True)
@@ -42,8 +40,23 @@ class OfSingularValues(Norm):
     def _rebuild(left: Array, values: Array, right: Array) -> Array:
         return ((left * values.T[:, None, :]) @ right).reshape(len(left), -1).T
 
+    def _changed(self, batch: Array, change: Change, space: Eigenspace | None = None) -> Array:
+        if space is not None:
+            matrix = space.with_singular_values(batch.reshape(self.shape), change)
+            if matrix is not None:
+                return matrix.reshape(-1, 1)
+        left, values, right = self._decompose(batch)
+        return self._rebuild(left, change(values), right)
+
+    def _largest(self, batch: Array) -> Array:
+        """Through the Gram matrix, which is quicker and loses only the small values."""
+        sizes = np.maximum(np.abs(batch).max(axis=0), TINY)
+        stack = self._matrices(batch / sizes)
+        tall = stack if self.shape[0] >= self.shape[1] else stack.swapaxes(1, 2)
+        return np.sqrt(np.linalg.eigvalsh(tall.swapaxes(1, 2) @ tall)[:, -1]) * sizes
+
     def value(self, batch: Array) -> Array:
-        return self.inner.value(self._spectrum(batch))
+        return self._spectrum(batch).sum(axis=0) if self.inner == Norm1() else self._largest(batch)
 
     def subgradient(self, batch: Array) -> Array:
         return self.evaluate(batch)[1]
@@ -54,22 +67,25 @@ class OfSingularValues(Norm):
         return value, self._rebuild(left, slopes, right)
 
     def prox(self, batch: Array, step: Array) -> Array:
-        if self.inner == Norm1() and batch.shape[1] == 1 and min(self.shape) > 20:
-            shrunk = _shrink_by_gram(batch.reshape(self.shape), float(step[0, 0]))
-            if shrunk is not None:
-                return shrunk.reshape(-1, 1)
-        left, values, right = self._decompose(batch)
-        return self._rebuild(left, self.inner.prox(values, step[: len(values)]), right)
+        return self._changed(batch, lambda values: self.inner.prox(values, step[: len(values)]))
+
+    def matrix_side(self, size: int) -> int:
+        return min(self.shape)
+
+    def tracked_prox(self, batch: Array, step: Array, space: Eigenspace) -> Array:
+        return self._changed(batch, lambda v: self.inner.prox(v, step[: len(v)]), space)
 
     def prox_cost(self, size: int) -> float:
         return size * (80.0 + 0.4 * min(self.shape))
 
     def dual_gauge(self, dual: Array) -> Array:
-        return self.inner.dual_gauge(self._spectrum(dual))
+        return self._largest(dual) if self.inner == Norm1() else self._spectrum(dual).sum(axis=0)
 
     def project_ball(self, batch: Array, radius: Array) -> Array:
-        left, values, right = self._decompose(batch)
-        return self._rebuild(left, self.inner.project_ball(values, radius), right)
+        return self._changed(batch, lambda values: self.inner.project_ball(values, radius))
+
+    def tracked_ball(self, batch: Array, radius: Array, space: Eigenspace) -> Array:
+        return self._changed(batch, lambda values: self.inner.project_ball(values, radius), space)
 
     def extreme_point(self, dual: Array) -> Array:
         left, values, right = self._decompose(dual)
@@ -83,16 +99,3 @@ class OfSingularValues(Norm):
             else:
                 left, right = (identity_times(top[column], side) for side in self.shape)
             form.semidefinite(block(left, arg[:, column].reshape(self.shape), right))
-
-
-def _shrink_by_gram(matrix: Array, amount: float) -> Array | None:
-    """Soft-threshold singular values at half an SVD's cost; None if that would lose accuracy."""
-    tall = matrix if matrix.shape[0] >= matrix.shape[1] else matrix.T
-    squares, vectors = np.linalg.eigh(tall.T @ tall)
-    values = np.sqrt(np.maximum(squares, TINY))
-    if amount < _GRAM_ACCURACY * values[-1]:
-        return None
-    kept = values > amount
-    basis = vectors[:, kept]
-    shrunk = ((tall @ basis) * (1 - amount / values[kept])) @ basis.T
-    return shrunk if tall is matrix else shrunk.T

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array
+from ..eigenspace import Eigenspace
 from .base import Set
 
 if TYPE_CHECKING:
@@ -25,6 +26,12 @@ class Ball(Set):
 
     def project(self, batch: Array) -> Array:
         return self.norm.project_ball(batch, self.radius)
+
+    def matrix_side(self, size: int) -> int:
+        return self.norm.matrix_side(size)
+
+    def tracked_prox(self, batch: Array, step: Array, space: Eigenspace) -> Array:
+        return self.norm.tracked_ball(batch, self.radius, space)
 
     def minimiser(self, cost: Array) -> Array:
         return -self.radius * self.norm.extreme_point(cost)

@@ -7,6 +7,7 @@ from math import isqrt
 import numpy as np
 
 from ..arrays import Array
+from ..eigenspace import Change, Eigenspace
 from .base import Cone
 
 
@@ -39,6 +40,10 @@ class Triangle:
     def eigenvalues(self, batch: Array) -> Array:
         return np.linalg.eigvalsh(self.unpack(batch)).T
 
+    def changed(self, column: Array, change: Change, space: Eigenspace) -> Array:
+        """A batch of one matrix, with other eigenvalues."""
+        return self.pack(space.with_eigenvalues(self.unpack(column)[0], change)[None])
+
     def rebuild(self, values: Array, vectors: Array) -> Array:
         used = values.any(axis=1)
         if self.side > 16 and not used.all():
@@ -65,6 +70,13 @@ class SemidefiniteCone(Cone):
         form = triangle_holding(len(batch))
         values, vectors = form.eigen(batch)
         return form.rebuild(np.maximum(values, 0.0), vectors)
+
+    def matrix_side(self, size: int) -> int:
+        return triangle_holding(size).side
+
+    def tracked_prox(self, batch: Array, step: Array, space: Eigenspace) -> Array:
+        root, form = np.sqrt(step), triangle_holding(len(batch))
+        return form.changed(batch / root, lambda values: np.maximum(values, 0.0), space) * root
 
     def prox_cost(self, size: int) -> float:
         return 150.0 * size + 0.8 * size**1.5

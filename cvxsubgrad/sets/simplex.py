@@ -4,19 +4,40 @@ import numpy as np
 
 from ..arrays import Array
 
+# So few entries are sorted sooner than they are thinned out.
+_SORTED = 600
+
 
 def simplex_threshold(batch: Array, step: Array | float) -> Array:
     """The `t` of each column at which `Σ max(batch - t, 0) / step = 1`."""
-    steps = np.broadcast_to(step, batch.shape)
+    steps = step if np.shape(step) == batch.shape else np.broadcast_to(step, batch.shape)
+    assert isinstance(steps, np.ndarray)
     if batch.shape[1] == 1:
-        # No single entry may use up more than the total, which rules most entries out.
-        near = np.flatnonzero(batch >= (batch - step).max())
-        order: tuple[Array, ...] | Array = near[np.argsort(-batch[near, 0])]
-    else:
-        order = np.argsort(-batch, axis=0), np.arange(batch.shape[1])
-    ordered, rates = batch[order], 1 / steps[order]
-    below_top = (((ordered - ordered[0]) * rates).cumsum(axis=0) - 1) / rates.cumsum(axis=0)
-    return ordered[0] + below_top.max(axis=0)
+        return np.array([_lone_threshold(batch[:, 0], 1 / steps[:, 0])])
+    # Without sorting: the threshold that the entries above the last one would give only rises.
+    top, rates = batch.max(axis=0), 1 / steps
+    depths = batch - top
+    threshold, count = (depths - steps).max(axis=0), -1
+    for _ in range(len(batch) + 1):
+        above = depths >= threshold
+        if count == (count := int(np.count_nonzero(above))):
+            break
+        weights = rates * above
+        threshold = ((weights * depths).sum(axis=0) - 1) / weights.sum(axis=0)
+    return top + threshold
+
+
+def _lone_threshold(values: Array, rates: Array) -> float:
+    top = values.max()
+    depths = values - top
+    while depths.size > _SORTED:
+        above = np.flatnonzero(depths >= (depths.dot(rates) - 1) / rates.sum())
+        if not 0 < above.size < 0.9 * depths.size:
+            break
+        depths, rates = depths[above], rates[above]
+    order = depths.argsort()[::-1]
+    rates = rates[order]
+    return float(top + (((depths[order] * rates).cumsum() - 1) / rates.cumsum()).max())
 
 
 def shrink_to_l1_ball(batch: Array, step: Array) -> Array:

@@ -52,9 +52,10 @@ class Halpern:
         self.anchor = self.state = self.update.state(point, dual)
         self.age, self._first_residual, self._last_residual, self._is_over = 0, inf, inf, False
 
-    def step(self) -> None:
+    def step(self, exact: bool) -> None:
         if self._is_over:
             self._restart()
+        self.update.demand(exact)
         image = self.update.step(self.state)
         self.iterations += 1
         self.age += 1

@@ -13,6 +13,7 @@ from math import inf
 import numpy as np
 
 from ..arrays import TINY, Array, length
+from ..sets.semidefinite import SemidefiniteCone
 from .split import Split
 
 # How much of an observed imbalance, in logarithms, one restart corrects.
@@ -23,6 +24,7 @@ _BELOW, _ABOVE, _WEIGHT_RANGE = 3e3, 1e2, 1e12
 # average movement. So no factor is extreme, and entries that are at rest stay as they are.
 _OWN_SHARE, _AVERAGE_SHARE = 0.03, 0.03
 _ENTRY_RANGE, _FREE_RANGE = 1e4, 1e5
+_ROWS_PER_CHANCE = 8
 
 
 class Metric:
@@ -114,5 +116,10 @@ class Metric:
         for term in self.split.terms:
             function, factors = term.function, term.part(self.factors)
             ratio = function.pool(term.part(dual)) / function.pool(term.part(primal))
+            if isinstance(function, SemidefiniteCone):
+                # The rows of a large matrix differ by chance, and chasing that is harmful.
+                chance = max(function.matrix_side(term.shape[0]) / _ROWS_PER_CHANCE, 1.0)
+                whole = term.part(dual).sum(axis=0) / term.part(primal).sum(axis=0)
+                ratio = ratio * whole / np.clip(ratio, whole / chance, whole * chance)
             wanted = np.clip(factors * ratio**_PACE, 1 / _ENTRY_RANGE, _ENTRY_RANGE)
             factors[:] = function.tie(wanted)

@@ -85,7 +85,7 @@ class Meter:
             reference = max(reference, 1.0)
         costly = np.abs(split.cost) > 1e-11 * reference * root[:n]
         overshoot = residual_size * length(point[:n] * root[:n])
-        terms = sum(term.value(point) for term in split.terms)
+        conjugates = sum(term.tight_conjugate(point, dual) for term in split.terms)
         return Measurement(
             x=x,
             value=sweep.value,
@@ -95,7 +95,7 @@ class Meter:
             point=point,
             primal_residual=off_graph / max(point_size, TINY),
             dual=dual,
-            dual_value=split.constant + terms - float(dual @ point),
+            dual_value=split.constant - conjugates,
             dual_residual=residual_size / max(reference, TINY),
             overshoot=overshoot + float(np.abs(residual) @ self._centres),
             unbalanced=bool((costly & (np.abs(residual) > 0.5 * np.abs(split.cost))).any()),

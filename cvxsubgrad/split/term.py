@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..convex import Convex
+from ..eigenspace import LEAST_SIDE, Eigenspace
 from ..functions.base import Function
 from ..program.program import Stage
 
@@ -47,8 +48,17 @@ class Term:
         steps = steps if self.scale is None else steps * self.scale**2
         return steps if self.weight is None else steps * self.weight
 
-    def prox(self, vector: Array, steps: Array, out: Array) -> None:
-        point, target = self.function.prox(self.argument(vector), steps), self.part(out)
+    def eigenspace(self) -> Eigenspace | None:
+        """A fresh memory for `prox`, if it can use one."""
+        is_large = self.shape[1] == 1 and self.function.matrix_side(self.shape[0]) >= LEAST_SIDE
+        return Eigenspace() if is_large else None
+
+    def prox(self, vector: Array, steps: Array, out: Array, space: Eigenspace | None) -> None:
+        batch, target = self.argument(vector), self.part(out)
+        if space is None:
+            point = self.function.prox(batch, steps)
+        else:
+            point = self.function.tracked_prox(batch, steps, space)
         if self.shift is None:
             target[:] = point
         else:
@@ -65,6 +75,12 @@ class Term:
             return 0.0
         batch, domain = self.argument(vector), self.function.domain
         return self._total(self.function.value(batch if domain is None else domain.project(batch)))
+
+    def tight_conjugate(self, point: Array, dual: Array) -> float:
+        """The conjugate at a `dual` that is a subgradient at `point`."""
+        if isinstance(self.function, Function) and self.function.homogeneous:
+            return self._unshifted(np.zeros(self.shape[1]), self.bare_dual(dual))
+        return float(dual[self.where] @ point[self.where]) - self.value(point)
 
     @property
     def dual_unit(self) -> Array | float:

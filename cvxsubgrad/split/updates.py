@@ -27,11 +27,19 @@ class Update:
     def __init__(self, split: Split) -> None:
         self.split, self.n = split, split.columns
         self.before, self.point = np.zeros(split.size), np.zeros(split.size)
+        self._spaces = [term.eigenspace() for term in split.terms]
 
     def _adopt(self, metric: Array) -> None:
-        self.metric = metric
-        self._column_steps = [(term, term.steps(metric)) for term in self.split.column_terms]
-        self._row_steps = [(term, term.steps(metric)) for term in self.split.row_terms]
+        self.metric, terms = metric, self.split.terms
+        proxes = [(term, term.steps(metric), space) for term, space in zip(terms, self._spaces)]
+        columns = len(self.split.column_terms)
+        self._column_proxes, self._row_proxes = proxes[:columns], proxes[columns:]
+
+    def demand(self, exact: bool) -> None:
+        """Say whether the next steps may estimate a prox. If they do, `pair` proves nothing."""
+        for space in self._spaces:
+            if space is not None:
+                space.exact = exact
 
     def set_metric(self, metric: Array) -> None:
         raise NotImplementedError
@@ -82,14 +90,14 @@ class ProductUpdate(Update):
         before[:n] *= self.inverse[:n]
         np.subtract(x, before[:n], out=before[:n])
         point[: split.free] = before[: split.free]
-        for term, steps in self._column_steps:
-            term.prox(before, steps, point)
+        for term, steps, space in self._column_proxes:
+            term.prox(before, steps, point, space)
         np.subtract(point[:n], x, out=image[:n])
         image[:n] += point[:n]
         np.multiply(y, self.inverse[n:], out=before[n:])
         before[n:] += split.matrix.apply(image[:n])
-        for term, steps in self._row_steps:
-            term.prox(before, steps, point)
+        for term, steps, space in self._row_proxes:
+            term.prox(before, steps, point, space)
         rows = np.subtract(before[n:], point[n:], out=image[n:])
         rows *= self.metric[n:]
         rows += rows
@@ -138,8 +146,8 @@ class GraphUpdate(Update):
         before += graph
         if free:
             point[:free] = before[:free] = graph[:free]
-        for term, steps in self._column_steps + self._row_steps:
-            term.prox(before, steps, point)
+        for term, steps, space in self._column_proxes + self._row_proxes:
+            term.prox(before, steps, point, space)
         image = np.subtract(point, before, out=pull)
         image += point
         return image

@@ -59,8 +59,9 @@ class WorkingSet:
     def is_whole(self) -> bool:
         return self.halpern.split is self.split
 
-    def step(self) -> None:
-        self.halpern.step()
+    def step(self, exact: bool) -> None:
+        """Only a step that is `exact` leaves a pair that may be judged."""
+        self.halpern.step(exact)
         self.iterations += 1
 
     def pair(self) -> tuple[Array, Array]:
