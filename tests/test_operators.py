@@ -12,6 +12,7 @@ from cvxsubgrad.operators.gram import Gram
 from cvxsubgrad.split.factors import ByColumns, ByRows, BySparseLdl, WithoutSingletons
 from cvxsubgrad.split.fill import estimate_fill
 from cvxsubgrad.split.planning import Planner
+from cvxsubgrad.split.scaling import equilibrated
 
 _RNG = np.random.default_rng(0)
 A, B = _RNG.normal(size=(2, 210, 100))
@@ -72,7 +73,9 @@ def test_every_factorisation_projects_onto_the_graph(pair, rng):
     for factor in factors:
         for scaled in (metric, 3 * metric):
             factor.prepare(scaled)
-            factor.solve(pull, out)
+            # In single precision, each solve refines the last.
+            for _ in range(3):
+                factor.solve(pull, out)
             expected = lift @ np.linalg.solve(lift.T * scaled @ lift, pull @ lift)
             np.testing.assert_allclose(out, expected, atol=1e-7)
 
@@ -90,8 +93,13 @@ def test_fill_is_estimated_low_for_a_band_and_refused_for_a_random_pattern(rng):
     assert estimate_fill(sp.random_array((5000, 5000), density=0.002, rng=rng), 1e8, np.inf) is None
 
 
+def plan(problem):
+    split = cs.translate(problem).split
+    return Planner(split.matrix, equilibrated(split))
+
+
 def test_a_costly_factorisation_waits_until_products_have_cost_as_much(rng):
     x, matrix = cp.Variable(3000), sp.random_array((2500, 3000), density=0.003, rng=rng)
-    planner = Planner(cs.translate(cp.Problem(cp.Minimize(0), [matrix @ x <= 1])).split.matrix)
+    planner = plan(cp.Problem(cp.Minimize(0), [matrix @ x <= 1]))
     assert planner.factor(0) is None
     assert planner.factor(1_000_000) is not None

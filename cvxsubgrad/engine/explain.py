@@ -9,6 +9,7 @@ import numpy as np
 
 from ..methods import Splitting
 from ..split.planning import Planner
+from ..split.scaling import equilibrated
 from .auto import choose
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ def explain(model: Model) -> str:
     lines.append(f"auto runs {method.name}: {reason}.")
     if isinstance(method, Splitting):
         matrix = model.split.matrix
-        factor = Planner(matrix).factor(0)
+        factor = Planner(matrix, equilibrated(model.split)).factor(0)
         how = factor.description if factor else "products alone, until a factorisation would pay"
         lines.append(f"Its {matrix.shape[0]}×{matrix.shape[1]} matrix is handled by {how}.")
     return "\n".join(lines)

@@ -16,15 +16,19 @@ from ..split.metric import Metric
 from ..split.planning import Planner
 from ..split.rays import CERTAIN, SUSPECT, broken_constants, descent_reach, infeasibility_ray
 from ..split.residuals import Measurement, Meter
+from ..split.restoration import RESTORING_PRICE, restored
 from ..split.scaling import equilibrated
 from ..split.split import Split
 from ..split.working_set import WorkingSet
 from .iterate import INFEASIBLE, OPTIMAL, Dual, Iterate, Task
+from .proving import Prover
 
 if TYPE_CHECKING:
     from ..model import Model
 
-_BOUND_SHARE = 0.1
+# Steps may cost this many times as much as their check, if that adds no more than this share.
+_STEPS_PER_CHECK, _LARGEST_STRIDE = 2.0, 0.3
+_LEAST_TO_RESTORE = 200
 
 
 @dataclass(frozen=True)
@@ -45,9 +49,10 @@ class Search:
         if old is not None and split.matrix.same_as(old.split.matrix):
             base, self.planner = old.metric.base, old.planner
         else:
-            base, self.planner = equilibrated(split), Planner(split.matrix)
+            base = equilibrated(split)
+            self.planner = Planner(split.matrix, base)
         task.check_time()
-        self.meter, self.prover = Meter(model.tape, split, base, task.tol), DualBound(split, base)
+        self.meter = Meter(model.tape, split, base, task.tol)
         self.metric, dual = Metric(split, base, *self.meter.data_sizes), np.zeros(split.size)
         point = split.lifted(x)
         warm = old is not None and np.allclose(task.start, old.seen.x, rtol=1e-12, atol=0)
@@ -55,7 +60,8 @@ class Search:
             point, dual = old.seen.point, old.seen.dual
             self.metric.resume(old.metric)
         self.stepper = WorkingSet(split, self.metric, self.planner, point, dual, warm)
-        self.bound, self.is_feasible, self._passed_at = -inf, False, inf
+        self.prover = Prover(DualBound(split, base), self.stepper, task)
+        self.is_feasible, self._passed_at = False, inf
 
     def iterates(self, done: int) -> Generator[Iterate, None, int]:
         """Yields at each check. On finding a descent ray, returns the iterations so far."""
@@ -82,7 +88,7 @@ class Search:
             if self.has_objective and seen.error() < 0.01:
                 task.memory["splitting"] = _Checkpoint(self.split, self.planner, self.metric, seen)
             previous = seen
-            yield iterate
+            yield self._feasible_instead(iterate, seen)
             # A ray depends on the metric, so it settles only if that holds still.
             gap = abs(seen.value - seen.dual_value) / max(abs(seen.value), TINY)
             stepper.revise(seen.point, seen.dual, gap, held=max(reach, descent) > SUSPECT)
@@ -90,7 +96,10 @@ class Search:
     def _advance(self, most: int) -> bool:
         """Step to the next check. True if a limit was reached."""
         stepper = self.stepper
-        goal = stepper.iterations + min(max(stepper.iterations // 10, 10), 250)
+        done = stepper.iterations
+        # Under a working set a check can cost as much as many steps.
+        affordable = _STEPS_PER_CHECK * self.meter.cost / stepper.halpern.step_cost
+        goal = done + min(max(done // 10, 10, int(min(affordable, done * _LARGEST_STRIDE))), 250)
         while True:
             last = stepper.iterations + 1 >= most or perf_counter() >= self.task.deadline
             due = last or stepper.iterations + 1 >= goal
@@ -102,21 +111,36 @@ class Search:
         task, stepper, passed = self.task, self.stepper, seen.error() <= self.task.tol
         if (seen.dual_residual < 0.01 and seen.inside_domain) or not seen.violation:
             iterate.shortfall = seen.shortfall
-        iterate.dual = Dual(self.split.multipliers(seen.dual), seen.dual_value, seen.dual_residual)
-        gap = abs(seen.value - seen.dual_value)
-        allowed = task.allowed_gap(seen.value, seen.dual_value)
-        hopeful = seen.violation <= task.tol and gap <= 10 * allowed
-        budget = _BOUND_SHARE * stepper.work * (2 if hopeful else 0.3)
-        if self.prover.possible and (last or passed or self.prover.next_total < budget):
-            self.bound = max(self.bound, self.prover(seen.point, seen.dual))
-        iterate.bound = self.bound
+        self.prover.consider(seen, urgent=last or passed)
+        iterate.bound = bound = self.prover.bound
+        iterate.dual = self.prover.best_dual(seen)
         if passed:
             # A bound that trails far behind, or a point just outside a domain, gets more time.
             self._passed_at = min(self._passed_at, stepper.iterations)
-            near = seen.value - self.bound <= 10 * task.allowed_gap(seen.value, self.bound)
-            patience = 4 if not seen.inside_domain else 1 if near or self.bound == -inf else 2
+            near = seen.value - bound <= 10 * task.allowed_gap(seen.value, bound)
+            patience = 4 if not seen.inside_domain else 1 if near or bound == -inf else 2
             if stepper.iterations >= patience * self._passed_at:
                 iterate.verdict = OPTIMAL, "The residuals and the gap are within the tolerance."
+
+    def _feasible_instead(self, iterate: Iterate, seen: Measurement) -> Iterate:
+        """If only its violation keeps `iterate` from closing the gap, a neighbour that does."""
+        task, stepper = self.task, self.stepper
+        allowed = task.allowed_gap(seen.value, iterate.bound)
+        if (
+            iterate.verdict is not None
+            or seen.violation <= task.tol
+            or not seen.value + RESTORING_PRICE * seen.shortfall - iterate.bound <= allowed
+            or not (stepper.by_products and stepper.is_whole and seen.dual_residual <= task.tol)
+            or stepper.iterations < _LEAST_TO_RESTORE
+        ):
+            return iterate
+        for point in restored(self.split, self.metric.uniform(), self.planner.norm, seen.point):
+            near = self.meter(point, seen.dual)
+            if near.violation <= task.tol and near.inside_domain:
+                iterate.x, iterate.value = near.x, near.value
+                iterate.violation, iterate.shortfall = near.violation, near.shortfall
+                break
+        return iterate
 
     def _follow_rays(
         self, iterate: Iterate, seen: Measurement, old: Measurement, old_iteration: int
@@ -127,7 +151,7 @@ class Search:
         point_grows, dual_grows = (new > growth * was for new, was in zip(seen.sizes, old.sizes))
         return (
             self._seek_infeasibility(iterate, seen, old) if dual_grows else 0.0,
-            self._descent_reach(seen, old) if point_grows and self.bound == -inf else 0.0,
+            self._descent_reach(seen, old) if point_grows and self.prover.bound == -inf else 0.0,
         )
 
     def _seek_infeasibility(self, iterate: Iterate, seen: Measurement, old: Measurement) -> float:

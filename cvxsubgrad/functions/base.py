@@ -25,6 +25,8 @@ class Function(Convex):
     smooth = False
     #: Positively homogeneous of degree one.
     homogeneous = False
+    #: The size of argument over which the slope turns, if the function has one of its own.
+    bend = 0.0
     #: False where `lower` only approximates the epigraph, so that its dual proves nothing.
     lowers_exactly = True
 

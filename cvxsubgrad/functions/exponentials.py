@@ -32,6 +32,7 @@ class Exp(Separable):
     name = "exponential"
     slopes = (0.0, np.inf)
     smooth = True
+    bend = 1.0
 
     def entries(self, batch: Array) -> Array:
         return np.exp(batch)

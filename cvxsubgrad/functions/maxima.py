@@ -148,6 +148,7 @@ class LogSumExp(Function):
     slopes = (0.0, 1.0)
     slope_total = 1.0
     smooth = True
+    bend = 4.0
 
     def value(self, batch: Array) -> Array:
         top = batch.max(axis=0)
@@ -187,6 +188,7 @@ class Logistic(Separable):
     name = "logistic"
     slopes = (0.0, 1.0)
     smooth = True
+    bend = 8.0
 
     def entries(self, batch: Array) -> Array:
         return np.maximum(batch, 0.0) + np.log1p(np.exp(-np.abs(batch)))
@@ -197,22 +199,32 @@ class Logistic(Separable):
     def prox(self, batch: Array, step: Array) -> Array:
         # Mirror the answer to the left of zero. The equation is convex there, so Newton's method
         # converges from any start that it is kept left of zero from.
-        mirrored = batch > step / 2
-        target = np.where(mirrored, step - batch, batch)
-        point = np.minimum(target, np.log((1 + np.log1p(step) + np.maximum(target, 0.0)) / step))
-        for _ in range(50):
-            np.minimum(point, 0.0, out=point)
-            grown = np.exp(point)
-            share = 1 / (1 + grown)
-            pull = step * grown * share
-            move = (point + pull - target) / (1 + pull * share)
-            point -= move
-            if np.abs(move).max() <= 1e-7:
-                break
-        return np.where(mirrored, -point, point)
+        target, point = np.minimum(step - batch, batch), None
+        if batch.size > 1000 and 1e-20 < step.min() <= step.max() + np.abs(batch).max() < 1e20:
+            # In single precision an exponential costs a fifth as much.
+            point = _logistic_root(target.astype(np.float32), step.astype(np.float32), None, 1e-2)
+            point = point.astype(float)
+        return np.copysign(_logistic_root(target, step, point, 1e-7), batch - step / 2)
 
     def conjugate_entries(self, dual: Array) -> Array:
         return -entr(dual) - entr(1 - dual)
 
     def lower_entries(self, form: ConeForm, arg: Affine, top: Affine) -> None:
         LogSumExp().lower(form, stack([constant(np.zeros(arg.size)), arg]), top)
+
+
+def _logistic_root(target: Array, step: Array, point: Array | None, accuracy: float) -> Array:
+    """The `u <= 0` with `u + step expit(u) = target`, by Newton's method from `point`."""
+    if point is None:
+        point = np.minimum(target, np.log((1 + np.log1p(step) + np.maximum(target, 0.0)) / step))
+    for _ in range(50):
+        np.minimum(point, 0.0, out=point)
+        grown = np.exp(point)
+        share = 1 / (1 + grown)
+        pull = step * grown * share
+        move = (point + pull - target) / (1 + pull * share)
+        point -= move
+        # What is left is at most the square of the move, times a curvature that is below `pull`.
+        if (move * move * np.minimum(pull, 1.0)).max() <= accuracy**2 and move.min() > -1:
+            break
+    return point

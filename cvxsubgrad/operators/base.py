@@ -58,6 +58,10 @@ class Operator:
             result[column] = self.adjoint(weights * self.apply(unit))
         return result
 
+    def rough_gram(self, weights: Array) -> Array:
+        """`gram`, to single precision if that is quicker."""
+        return self.gram(weights)
+
     def premultiplied(self, matrix: SparseMatrix) -> Array:
         """`matrix @ M`, dense, for a sparse matrix with few rows."""
         return np.array([self.adjoint(row) for row in matrix.toarray()]).reshape(-1, self.shape[1])

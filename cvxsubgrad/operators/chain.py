@@ -31,6 +31,12 @@ class Chain(Operator):
         self.cost = head.cost + sum(link.operator.cost + link.feed.cost for link in links)
         #: Whether some link reads the output of another.
         self.nested = any((link.feed.linear.cols >= columns).any() for link in links)
+        #: The operator that is the whole map, if there is one.
+        self.only_link: Operator | None = None
+        if len(links) == 1 and links[0].operator.shape == self.shape:
+            (link,) = links
+            if head.copied == link.out and link.feed.copied == slice(0, columns):
+                self.only_link = link.operator
 
     @classmethod
     def over(
@@ -68,6 +74,8 @@ class Chain(Operator):
     def apply(self, vector: Array) -> Array:
         if not self.links:
             return self.head.apply(vector)
+        if self.only_link is not None:
+            return self.only_link.apply(vector)
         slots = np.empty(self.head.shape[1])
         slots[: self.shape[1]] = vector
         for link in self.links:
@@ -77,6 +85,8 @@ class Chain(Operator):
     def adjoint(self, vector: Array) -> Array:
         if not self.links:
             return self.head.adjoint(vector)
+        if self.only_link is not None:
+            return self.only_link.adjoint(vector)
         slots = np.zeros(self.head.shape[1])
         self.head.add_adjoint(vector, slots)
         for link in reversed(self.links):

@@ -12,6 +12,7 @@ from .base import CALL_COST, DENSE_ENTRY_COST, Operator
 
 _CHUNK_ENTRIES = 1 << 17
 _LARGEST_COPY = 1 << 25
+_SINGLE_RANGE = 1e25
 
 
 def row_chunks(rows: int, cols: int, least: int = 1) -> Iterator[slice]:
@@ -40,12 +41,26 @@ class Dense(Operator):
         return _Squared(self.matrix)
 
     def gram(self, weights: Array) -> Array:
+        return self._gram(weights, np.float64)
+
+    def rough_gram(self, weights: Array) -> Array:
+        unit = float(weights.max(initial=0.0)) or 1.0
+        with np.errstate(all="ignore"):
+            total = self._gram(weights / unit, np.float32)
+        sizes = total.diagonal()
+        fits = (sizes < _SINGLE_RANGE) & ((sizes > 1 / _SINGLE_RANGE) | (sizes == 0))
+        for column in np.flatnonzero(sizes == 0):
+            fits[column] = not (self.matrix[:, column] * weights).any()
+        return total * unit if fits.all() else self.gram(weights)
+
+    def _gram(self, weights: Array, precision: type) -> Array:
         total = np.zeros((self.shape[1], self.shape[1]))
         used = None if weights.all() else np.flatnonzero(weights)
         count = self.shape[0] if used is None else used.size
         for chunk in row_chunks(count, self.shape[1], least=1024):
             rows = chunk if used is None else used[chunk]
-            scaled = self.matrix[rows] * np.sqrt(weights[rows])[:, None]
+            scaled: Array = self.matrix[rows].astype(precision, copy=used is None)
+            scaled *= np.sqrt(weights[rows]).astype(precision)[:, None]
             total += scaled.T @ scaled
         return total
 

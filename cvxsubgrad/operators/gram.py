@@ -8,20 +8,51 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, SparseMatrix
+from ..arrays import Array, SparseMatrix, compact
 from .base import BLOCKED_FLOP_COST, Operator
 from .chain import Chain
 from .dense import Dense, row_chunks
+from .spelling import can_spell, spelled_out
 
 _SMALL, _SMALL_COPY = 60_000, 500_000
 _SPARSE_PRODUCT_COST = 5.0
+_WORTH_ROUNDING = 1e6
 
 
 @dataclass(frozen=True)
 class _Part:
+    """The product of three maps."""
+
     left: SparseMatrix
     middle: Operator
     right: SparseMatrix
+
+    @cached_property
+    def lone_readers(self) -> Array | None:
+        """The row of each entry of `left`, if no row has two."""
+        counts = np.diff(self.left.indptr)
+        return np.flatnonzero(counts) if counts.max(initial=0) <= 1 else None
+
+    @cached_property
+    def _span(self) -> slice | None:
+        span = compact(self.right.indices)
+        return span if isinstance(span, slice) and (np.diff(self.right.indptr) == 1).all() else None
+
+    def spread(self, block: Array) -> Array:
+        """`block @ right`."""
+        if self._span is None:
+            return block @ self.right
+        product = np.zeros((len(block), self.right.shape[1]))
+        np.multiply(block, self.right.data, out=product[:, self._span])
+        return product
+
+
+def has_diagonal_gram(chain: Chain, transposed: bool) -> bool:
+    """Whether no two columns share a row; if `transposed`, no two rows a column."""
+    head = chain.head.linear
+    if chain.links or head.rows.size > chain.shape[transposed]:
+        return False
+    return bool((np.bincount(head.cols) if transposed else head.counts).max(initial=0) <= 1)
 
 
 class Gram:
@@ -34,15 +65,16 @@ class Gram:
         all_dense = all(isinstance(operator, Dense) for operator in operators)
         lone = len(operators) == 1 and operators[0].has_gram and not transposed
         self._by_parts = not chain.nested and (all_dense or lone)
-        spelled_out = self.inner * self.size
-        if operators:
-            self._small = all_dense and not chain.nested and spelled_out <= _SMALL_COPY
+        entries = self.inner * self.size
+        if not operators:
+            self._is_array = entries <= _SMALL + 4 * chain.entries
         else:
-            self._small = spelled_out <= _SMALL + 4 * chain.entries
+            is_cheap = entries <= _SMALL_COPY or chain.only_link is not None
+            self._is_array = can_spell(chain) and is_cheap
 
     @cached_property
     def cost(self) -> float:
-        if self._small:
+        if self._is_array:
             return BLOCKED_FLOP_COST * self.inner * self.size**2
         if not self._by_parts:
             return 2 * self.size * self.chain.cost
@@ -55,10 +87,9 @@ class Gram:
 
     @cached_property
     def _dense(self) -> Array:
-        if not self.chain.links:
-            return self.chain.head.dense().T if self.transposed else self.chain.head.dense()
-        direct, parts = self._parts
-        return sum((p.left @ (_matrix(p) @ p.right) for p in parts), direct.toarray())
+        only = self.chain.only_link
+        matrix = only.matrix if isinstance(only, Dense) else spelled_out(self.chain)
+        return matrix.T if self.transposed else matrix
 
     @cached_property
     def _parts(self) -> tuple[SparseMatrix, list[_Part]]:
@@ -72,31 +103,42 @@ class Gram:
         flipped = [_Part(p.right.T.tocsr(), Dense(_matrix(p).T), p.left.T.tocsr()) for p in parts]
         return head[:, :columns].T.tocsr(), flipped
 
-    def __call__(self, weights: Array) -> Array:
-        if self._small:
-            return Dense(self._dense).gram(weights)
+    @property
+    def gains_by_rounding(self) -> bool:
+        """Whether single precision saves enough to be worth refining its solves."""
+        is_dense = self._is_array or (bool(self.chain.links) and can_spell(self.chain))
+        return is_dense and self.cost >= _WORTH_ROUNDING
+
+    def __call__(self, weights: Array, rough: bool = False) -> Array:
+        """If `rough`, it may be right to single precision only."""
+        if self._is_array:
+            return _of(Dense(self._dense), weights, rough)
         if not self._by_parts:
             return (_Flipped(self.chain) if self.transposed else self.chain).gram(weights)
         direct, parts = self._parts
-        if not weights.all():
-            used = np.flatnonzero(weights)
-            direct, weights = direct[used], weights[used]
-            parts = [_Part(part.left[used], part.middle, part.right) for part in parts]
-        weighted = (sp.diags_array(weights) @ direct).T.tocsr()
-        total = (weighted @ direct).toarray()
+        total = np.zeros((self.size, self.size))
+        if direct.nnz:
+            weighted = direct.T.tocsr(copy=True)
+            weighted.data *= weights[weighted.indices]
+            total += (weighted @ direct).toarray()
+            for part in parts:
+                mixing = weighted @ part.left
+                touched = np.flatnonzero(np.diff(mixing.indptr))
+                if touched.size:
+                    cross = part.spread(part.middle.premultiplied(mixing[touched]))
+                    total[touched] += cross
+                    total[:, touched] += cross.T
         for number, part in enumerate(parts):
-            mixing = weighted @ part.left
-            touched = np.flatnonzero(np.diff(mixing.indptr))
-            if touched.size:
-                cross = part.middle.premultiplied(mixing[touched]) @ part.right
-                total[touched] += cross
-                total[:, touched] += cross.T
             for other in parts[: number + 1]:
-                coupling = (part.left.T @ sp.diags_array(weights) @ other.left).tocsr()
-                if coupling.nnz:
-                    block = _spread(_core(part, coupling, other), part.right, other.right)
+                core = _core(part, other, weights, rough)
+                if core is not None:
+                    block = part.spread(other.spread(core).T)
                     total += block if other is part else block + block.T
         return total
+
+
+def _of(operator: Operator, weights: Array, rough: bool) -> Array:
+    return operator.rough_gram(weights) if rough else operator.gram(weights)
 
 
 def _matrix(part: _Part) -> Array:
@@ -104,18 +146,17 @@ def _matrix(part: _Part) -> Array:
     return part.middle.matrix
 
 
-def _spread(core: Array, left: SparseMatrix, right: SparseMatrix) -> Array:
-    if left is right and left.shape == core.shape and left.nnz == len(core):
-        diagonal = left.diagonal()
-        if diagonal.all():
-            return core if (diagonal == 1).all() else core * np.outer(diagonal, diagonal)
-    return left.T @ core @ right
-
-
-def _core(part: _Part, coupling: SparseMatrix, other: _Part) -> Array:
-    """`Mᵀ coupling N` for the operators `M` and `N` of two parts."""
-    if part is other and np.count_nonzero(coupling.diagonal()) == coupling.count_nonzero():
-        return part.middle.gram(coupling.diagonal())
+def _core(part: _Part, other: _Part, weights: Array, rough: bool) -> Array | None:
+    """`Mᵀ leftᵀ W left N` for the operators `M` and `N` of two parts; None if they share no row."""
+    if part is other and part.lone_readers is not None:
+        left = part.left
+        diagonal = np.bincount(
+            left.indices, weights[part.lone_readers] * left.data**2, left.shape[1]
+        )
+        return _of(part.middle, diagonal, rough)
+    coupling = (part.left.T @ sp.diags_array(weights) @ other.left).tocsr()
+    if not coupling.nnz:
+        return None
     if not isinstance(part.middle, Dense):
         units = np.eye(part.middle.shape[1])
         return np.array([part.middle.adjoint(coupling @ other.middle.apply(u)) for u in units]).T

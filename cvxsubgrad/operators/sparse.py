@@ -32,6 +32,11 @@ class SparseMap(Operator):
                 last - first
             )
 
+    @property
+    def copied(self) -> slice | None:
+        """The slots that the map copies, if that is all it does."""
+        return self._span if self._matrix is None and self._diagonal is None else None
+
     @cached_property
     def _transposed(self) -> SparseMatrix:
         # SciPy is quickest with its outer loop over the shorter side.

@@ -213,6 +213,7 @@ def add(parts: Sequence[Affine]) -> Affine:
 
 def concatenate(parts: Sequence[Affine]) -> Affine:
     """All entries in one vector."""
+    parts = [part for part in parts if part.size] or parts
     if len(parts) <= 1:
         return parts[0].flat() if parts else constant(np.zeros(0))
     rows, first = [], 0

@@ -143,13 +143,14 @@ class Sweep:
         if not tape.constrained:
             return self.breach
         values = self.constraints() if values is None else values
-        excess = np.where(tape.is_equality, np.abs(values), values)
-        if not excess.max() > 0:
-            return self.breach if excess.max() <= 0 else inf
-        read, offset, owners = tape.sides
-        scale = tape.least_scale.copy()
-        np.maximum.at(scale, owners, np.abs(read.apply(self.slots) + offset))
-        worst = float((excess / scale[tape.owners]).max())
+        excess = np.abs(values, out=values.copy(), where=tape.is_equality)
+        broken = np.flatnonzero(~(excess <= 0))
+        if not broken.size:
+            return self.breach
+        read, offset, owners, starts = tape.sides
+        scale, sizes = tape.least_scale.copy(), np.abs(read.apply(self.slots) + offset)
+        np.maximum.at(scale, owners, np.maximum.reduceat(sizes, starts))
+        worst = float((excess[broken] / scale[tape.owners[broken]]).max())
         return max(worst, self.breach) if isfinite(worst) else inf
 
 
@@ -199,8 +200,8 @@ class Tape:
         return scale
 
     @cached_property
-    def sides(self) -> tuple[SparseMap, Array, Array]:
-        """The sides that vary, as a map and an offset, and the constraint of each entry."""
+    def sides(self) -> tuple[SparseMap, Array, Array, Array]:
+        """The sides that vary, as a map and an offset; each one's constraint and first entry."""
         pairs = [
             (number, side)
             for number, constraint in enumerate(self.program.constraints)
@@ -208,8 +209,8 @@ class Tape:
             if side.rows.size
         ]
         entries = self.program.placed(concatenate([side for _, side in pairs]))
-        owners = np.array([n for n, _ in pairs], dtype=np.intp).repeat([s.size for _, s in pairs])
-        return SparseMap(entries, self.width), entries.offset, owners
+        owners, sizes = np.array([(n, s.size) for n, s in pairs], dtype=np.intp).reshape(-1, 2).T
+        return SparseMap(entries, self.width), entries.offset, owners, sizes.cumsum() - sizes
 
     def sweep(self, x: Array, slopes: bool = True) -> Sweep:
         return Sweep(self, self.steps, x, slopes)

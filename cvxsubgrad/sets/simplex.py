@@ -31,7 +31,9 @@ def _lone_threshold(values: Array, rates: Array) -> float:
     top = values.max()
     depths = values - top
     while depths.size > _SORTED:
-        above = np.flatnonzero(depths >= (depths.dot(rates) - 1) / rates.sum())
+        # No single entry may use up more than the total, and neither may all of them together.
+        floor = max((depths - 1 / rates).max(), (depths.dot(rates) - 1) / rates.sum())
+        above = np.flatnonzero(depths >= floor)
         if not 0 < above.size < 0.9 * depths.size:
             break
         depths, rates = depths[above], rates[above]
@@ -51,15 +53,12 @@ def capped_threshold(batch: Array, step: Array, total: float) -> Array:
     rank = len(batch) - min(int(np.ceil(total)), len(batch))
     high = np.partition(batch, rank, axis=0)[rank]
     low = np.partition(batch - step, rank, axis=0)[rank]
-    threshold, wanted = (low + high) / 2, total
+    if batch.shape[1] == 1:
+        return np.array([_lone_capped(batch[:, 0], step[:, 0], total, low[0], high[0])])
+    threshold = (low + high) / 2
     for _ in range(100):
-        if batch.shape[1] == 1 and len(batch) > 100:
-            # Entries that are full or empty throughout the bracket need no further look.
-            full = batch - step >= high
-            doubtful = np.flatnonzero((batch > low) & ~full)
-            batch, step, wanted = batch[doubtful], step[doubtful], wanted - np.count_nonzero(full)
         shares = np.minimum(np.maximum((batch - threshold) / step, 0.0), 1.0)
-        excess = shares.sum(axis=0) - wanted
+        excess = shares.sum(axis=0) - total
         slope = (((shares > 0) & (shares < 1)) / step).sum(axis=0)
         done = np.abs(excess) <= 1e-14 * total + 2e-16 * np.abs(threshold) * slope
         if (done | (high - low <= 4e-16 * np.abs(threshold))).all():
@@ -68,4 +67,25 @@ def capped_threshold(batch: Array, step: Array, total: float) -> Array:
         newton = threshold + excess / np.maximum(slope, 1e-150)
         inside = (newton > low) & (newton < high)
         threshold = np.where(done, threshold, np.where(inside, newton, (low + high) / 2))
+    return threshold
+
+
+def _lone_capped(values: Array, steps: Array, total: float, low: float, high: float) -> float:
+    """The same search for one column, which can drop entries as its bracket narrows."""
+    threshold, wanted = (low + high) / 2, total
+    for _ in range(100):
+        if values.size > _SORTED:
+            full = values - steps >= high
+            doubtful = np.flatnonzero((values > low) & ~full)
+            values, steps = values[doubtful], steps[doubtful]
+            wanted -= int(np.count_nonzero(full))
+        shares = np.minimum(np.maximum((values - threshold) / steps, 0.0), 1.0)
+        excess = float(shares.sum()) - wanted
+        slope = float((1 / steps).dot((shares > 0) & (shares < 1)))
+        is_exact = abs(excess) <= 1e-14 * total + 2e-16 * abs(threshold) * slope
+        if is_exact or not high - low > 4e-16 * abs(threshold):
+            break
+        low, high = (threshold, high) if excess > 0 else (low, threshold)
+        newton = threshold + excess / max(slope, 1e-150)
+        threshold = newton if low < newton < high else (low + high) / 2
     return threshold

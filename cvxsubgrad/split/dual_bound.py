@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import ROUNDING, Array, length
 from ..operators.gram import Gram
-from .factors import Cholesky
+from .cholesky import Cholesky, roughly
 from .split import Split
 
 _MOST_PINNED = 2000
@@ -24,6 +24,7 @@ _MOST_TOTALS = 200
 class DualBound:
     def __init__(self, split: Split, metric: Array) -> None:
         self.split, self.n, self.metric, self.root = split, split.columns, metric, np.sqrt(metric)
+        self._limit = inf
         #: The estimated cost of all attempts so far, and of the last.
         self.spent, self._last_cost = 0.0, 500_000 + 3 * split.matrix.cost + split.prox_cost
 
@@ -37,15 +38,18 @@ class DualBound:
         totals = sum(t.shape[1] for t in self.split.terms if t.function.slope_total is not None)
         return self.split.exact and self.split.free <= _MOST_PINNED and totals <= _MOST_TOTALS
 
-    def __call__(self, point: Array, dual: Array) -> float:
-        """A lower bound on the optimum, or minus infinity."""
-        before = self.spent
+    def __call__(
+        self, point: Array, dual: Array, polished: bool = False, limit: float = inf
+    ) -> float:
+        """A lower bound, or minus infinity. A `polished` dual all but meets the equations, and
+        no correction is made that costs more than `limit`."""
+        before, self._limit = self.spent, limit
         self.spent += self.split.prox_cost
-        bound = self._attempt(point, dual)
+        bound = self._attempt(point, dual, polished)
         self._last_cost = self.spent - before
         return bound
 
-    def _attempt(self, point: Array, dual: Array) -> float:
+    def _attempt(self, point: Array, dual: Array, polished: bool) -> float:
         low, high = self._limits(dual)
         dual = np.clip(dual, low, high)
         if self.split.cost.any() or any(t.function.slope_total for t in self.split.terms):
@@ -55,7 +59,7 @@ class DualBound:
         loose = np.where(low < 0, -inf, low), np.where(high > 0, inf, high)
         choices = [loose]
         resting = ((dual == low) | (dual == high))[: self.n] & (dual[: self.n] != 0)
-        if 0 < resting.sum() <= self.split.matrix.shape[0] / 2:
+        if not polished and 0 < resting.sum() <= self.split.matrix.shape[0] / 2:
             # Holding a few columns at their limits gives the exact dual, if they are right.
             is_column = np.arange(dual.size) < self.n
             choices.insert(
@@ -131,6 +135,8 @@ class DualBound:
         movable, columns = np.flatnonzero(room), np.flatnonzero(pinned)
         if columns.size > min(_MOST_PINNED, 2 * movable.size + 20) or not movable.size:
             return None
+        if Cholesky.costs(columns.size)[0] > self._limit:
+            return None
         correction = _Correction(self, movable, columns, room[movable])
         self.spent += correction.cost
         return correction
@@ -162,10 +168,16 @@ class _Correction:
         self.cost = gram.cost + Cholesky.costs(columns.size)[0] + 5 * self.matrix.cost + 500_000
         border = np.array([self.matrix.adjoint(row * room) for row in self.sums])
         border = border.reshape(len(self.sums), columns.size)
-        system = np.block([[gram(room), border.T], [border, (self.sums * room) @ self.sums.T]])
-        diagonal = system.diagonal()
-        np.fill_diagonal(system, np.where(diagonal > 0, diagonal * (1 + 1e-12), 1.0))
-        self.cholesky = Cholesky(system)
+        corner = (self.sums * room) @ self.sums.T
+
+        def system(rough: bool) -> Array:
+            whole = np.block([[gram(room, rough), border.T], [border, corner]])
+            diagonal = whole.diagonal()
+            np.fill_diagonal(whole, np.where(diagonal > 0, diagonal * (1 + 1e-12), 1.0))
+            return whole
+
+        is_tall = gram.gains_by_rounding and rows.size > 5 * columns.size
+        self.cholesky = (roughly(system(True)) if is_tall else None) or Cholesky(system(False))
 
     def __call__(self, dual: Array, excess: Array) -> bool:
         """Change `dual` in place. False if these rows cannot do it."""

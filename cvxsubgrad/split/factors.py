@@ -10,9 +10,9 @@ import qdldl
 import scipy.sparse as sp
 
 from ..arrays import Array
-from ..operators.base import BLOCKED_FLOP_COST, CALL_COST, DENSE_ENTRY_COST, SPARSE_ENTRY_COST
+from ..operators.base import CALL_COST, SPARSE_ENTRY_COST
 from ..operators.chain import Chain
-from ..operators.gram import Gram
+from .normal_equations import normal_equations
 
 
 class Factor:
@@ -24,70 +24,22 @@ class Factor:
     def prepare(self, metric: Array) -> None:
         raise NotImplementedError
 
+    def forget(self) -> None:
+        """The next solve has nothing to do with the last."""
+
     def solve(self, pull: Array, out: Array) -> None:
         """Write `(x, Kx)`."""
         raise NotImplementedError
 
 
-class Cholesky:
-    """Solves by products with the inverse factor. NumPy's BLAS does it all: SciPy brings threads
-    of its own, and calling the two in turn is several times slower."""
-
-    def __init__(self, matrix: Array) -> None:
-        scale = 1 / np.sqrt(matrix.diagonal())
-        unit = matrix * scale * scale[:, None]
-        for shift in (0.0, 1e-14, 1e-12, 1e-10, 1e-8):
-            np.fill_diagonal(unit, 1 + shift * len(unit))
-            try:
-                self._inverse = _inverse_of_lower(np.linalg.cholesky(unit)) * scale
-                return
-            except np.linalg.LinAlgError:
-                continue
-        raise np.linalg.LinAlgError("a Gram matrix is not positive definite")
-
-    def solve(self, vector: Array) -> Array:
-        return self._inverse.dot(vector).dot(self._inverse)
-
-    @staticmethod
-    def costs(side: int) -> tuple[float, float]:
-        prepare = 20 * CALL_COST + 30.0 * side**2 + 1.5 * BLOCKED_FLOP_COST * side**3
-        return prepare, 2 * DENSE_ENTRY_COST * side**2
-
-
-def _inverse_of_lower(lower: Array) -> Array:
-    if len(lower) <= 48:
-        return np.linalg.inv(lower)
-    half, inverse = len(lower) // 2, np.zeros_like(lower)
-    inverse[:half, :half] = first = _inverse_of_lower(lower[:half, :half])
-    inverse[half:, half:] = second = _inverse_of_lower(lower[half:, half:])
-    inverse[half:, :half] = -second @ (lower[half:, :half] @ first)
-    return inverse
-
-
 class _ByGram(Factor):
     def __init__(self, matrix: Chain, transposed: bool) -> None:
-        self.matrix, self.n, self.gram = matrix, matrix.shape[1], Gram(matrix, transposed)
-        prepare, solve = Cholesky.costs(self.gram.size)
-        self.prepare_cost, self.solve_cost = self.gram.cost + prepare, solve + 2 * matrix.cost
-        self.description = f"a dense Cholesky factor of side {self.gram.size}"
-        self._kept: tuple[Array, Array] | None = None
+        self.n, self.system = matrix.shape[1], normal_equations(matrix, transposed)
+        self.prepare_cost, self.solve_cost = self.system.prepare_cost, self.system.solve_cost
+        self.description = self.system.description
 
-    def _factor(self, weights: Array, diagonal: Array) -> None:
-        """Factor the Gram matrix plus a diagonal. Weights that only scaled cost nothing anew."""
-        total = None
-        if self._kept is not None and weights.size:
-            ratios = weights / self._kept[0]
-            common = float(ratios.min())
-            raised = ratios > common * (1 + 1e-14)
-            if raised.mean() < 0.6:
-                total = common * self._kept[1]
-                if raised.any():
-                    total += self.gram((ratios - common) * self._kept[0] * raised)
-        if total is None:
-            self._kept = weights, self.gram(weights)
-            total = self._kept[1].copy()
-        total.flat[:: len(total) + 1] += diagonal
-        self.cholesky = Cholesky(total)
+    def forget(self) -> None:
+        self.system.forget()
 
 
 class ByColumns(_ByGram):
@@ -97,12 +49,10 @@ class ByColumns(_ByGram):
         super().__init__(matrix, transposed=False)
 
     def prepare(self, metric: Array) -> None:
-        self._factor(metric[self.n :].copy(), metric[: self.n])
+        self.system.prepare(metric[self.n :].copy(), metric[: self.n].copy())
 
     def solve(self, pull: Array, out: Array) -> None:
-        n = self.n
-        out[:n] = x = self.cholesky.solve(pull[:n] + self.matrix.adjoint(pull[n:]))
-        out[n:] = self.matrix.apply(x)
+        out[: self.n], out[self.n :] = self.system.solve(pull[: self.n], pull[self.n :])
 
 
 class ByRows(_ByGram):
@@ -113,13 +63,13 @@ class ByRows(_ByGram):
 
     def prepare(self, metric: Array) -> None:
         self.inverse = 1 / metric
-        self._factor(self.inverse[: self.n], self.inverse[self.n :])
+        self.system.prepare(self.inverse[: self.n], self.inverse[self.n :])
 
     def solve(self, pull: Array, out: Array) -> None:
         n = self.n
         np.multiply(pull, self.inverse, out=out)
-        force = self.cholesky.solve(self.matrix.apply(out[:n]) - out[n:])
-        out[:n] -= self.inverse[:n] * self.matrix.adjoint(force)
+        force, pushed = self.system.solve(-out[n:], out[:n])
+        out[:n] -= self.inverse[:n] * pushed
         out[n:] += self.inverse[n:] * force
 
 
@@ -198,6 +148,9 @@ class WithoutSingletons(Factor):
         self.prepare_cost = core.prepare_cost + 3 * overhead
         self.solve_cost = core.solve_cost + overhead + 8 * CALL_COST
         return self
+
+    def forget(self) -> None:
+        self.core.forget()
 
     def prepare(self, metric: Array) -> None:
         own = metric.copy()

@@ -2,11 +2,36 @@
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..arrays import SparseMatrix
 
 _DENSE_REMAINDER = 150
-_ENTRY_COST = 15.0
+_ENTRY_COST, _ROUND_COST = 25.0, 1e6
+# A band this cheap, for each entry of the matrix or in all, is not worth improving on.
+_BAND_FLOPS_EACH, _BAND_FLOPS = 30.0, 5e6
+
+
+def _graph(matrix: SparseMatrix) -> SparseMatrix:
+    pattern = sp.csr_array(matrix, dtype=bool)
+    return sp.block_array([[None, pattern.T], [pattern, None]], format="csr")
+
+
+def _narrow_band(graph: SparseMatrix) -> tuple[float, float] | None:
+    """Entries and flops of a banded elimination, if it is cheap."""
+    size, linked = graph.shape[0], np.diff(graph.indptr) > 0
+    rank = np.empty(size, dtype=np.intp)
+    rank[reverse_cuthill_mckee(graph, symmetric_mode=True)] = np.arange(size)
+    first = np.minimum.reduceat(rank[graph.indices], graph.indptr[:-1][linked])
+    widths = np.maximum(rank[linked] - first, 0).astype(float)
+    flops = float(widths @ widths)
+    is_cheap = flops <= max(_BAND_FLOPS_EACH * graph.nnz, _BAND_FLOPS)
+    return (float(widths.sum()), flops) if is_cheap else None
+
+
+def banded_fill(matrix: SparseMatrix) -> tuple[float, float] | None:
+    """A far quicker `estimate_fill`, which knows only matrices that reorder to a narrow band."""
+    return _narrow_band(_graph(matrix))
 
 
 def estimate_fill(
@@ -17,16 +42,19 @@ def estimate_fill(
 
     Minimum-degree elimination on the pattern, a whole independent set of nodes at a time.
     """
-    pattern = sp.csr_array(matrix, dtype=bool)
-    graph = sp.block_array([[None, pattern.T], [pattern, None]], format="csr")
-    rng = np.random.default_rng(0)
+    graph, rng = _graph(matrix), np.random.default_rng(0)
     entries = flops = 0.0
+    next_band = min(graph.shape[0] / 2, 5000)
     while True:
         size = graph.shape[0]
         degrees = np.diff(graph.indptr).astype(float)
         if size <= _DENSE_REMAINDER or graph.nnz > 0.3 * size * size:
             entries, flops = entries + size * size / 2, flops + size**3 / 3
             return (entries, flops) if flops <= most_flops else None
+        if size <= next_band:
+            band, next_band = _narrow_band(graph), 0.7 * size
+            if band is not None and flops + band[1] <= most_flops:
+                return entries + band[0], flops + band[1]
         low = degrees <= max(2 * degrees.min() + 2, float(np.quantile(degrees, 0.4)))
         rank = np.where(low, degrees + rng.random(size), np.inf)
         best_neighbour = np.full(size, np.inf)
@@ -36,6 +64,7 @@ def estimate_fill(
         entries += degrees[chosen].sum()
         flops += degrees[chosen] @ degrees[chosen]
         effort -= _ENTRY_COST * (graph.nnz + min(degrees[chosen] @ degrees[chosen], size * size))
+        effort -= _ROUND_COST
         if flops > most_flops or effort < 0:
             return None
         rest = graph[~chosen]

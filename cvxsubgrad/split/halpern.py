@@ -33,7 +33,7 @@ class Halpern:
         self.iterations, self.work, self._changed_at = 0, 0.0, 0.0
         self.update: Update
         if not self._adopt_factor():
-            self.update = ProductUpdate(split, metric.base)
+            self.update = ProductUpdate(split, planner.norm)
             self.update.set_metric(metric.uniform())
             self._step_cost, self._shares = planner.product_cost, _PRODUCT_RESTARTS
         self._last_pair = point, dual
@@ -48,6 +48,14 @@ class Halpern:
             self._shares = _GRAPH_RESTARTS
         return factor is not None
 
+    @property
+    def step_cost(self) -> float:
+        return self._step_cost + self.split.prox_cost
+
+    def penalty(self) -> Array:
+        """The metric as the penalty of an augmented Lagrangian."""
+        return self.update.metric if isinstance(self.update, GraphUpdate) else self.metric.uniform()
+
     def _begin_epoch(self, point: Array, dual: Array) -> None:
         self.anchor = self.state = self.update.state(point, dual)
         self.age, self._first_residual, self._last_residual, self._is_over = 0, inf, inf, False
@@ -59,7 +67,7 @@ class Halpern:
         image = self.update.step(self.state)
         self.iterations += 1
         self.age += 1
-        self.work += self._step_cost + self.split.prox_cost
+        self.work += self.step_cost
         if self.age % _TEST_EVERY == 0 or self.age == 1:
             move = image - self.state
             self._is_over = self._ends_epoch(float(move.dot(move * self.update.norm)) ** 0.5)

@@ -16,15 +16,16 @@ from ..arrays import TINY, Array, length
 from ..sets.semidefinite import SemidefiniteCone
 from .split import Split
 
-# How much of an observed imbalance, in logarithms, one restart corrects.
-_PACE, _LARGEST_IMBALANCE = 0.7, 30.0
+# How much of an observed imbalance, in logarithms, one restart corrects. The weight goes faster
+# while it keeps to one direction.
+_PACE, _STEADY_PACE, _LARGEST_IMBALANCE = 0.7, 1.0, 30.0
 # How far below and above the ratio of sizes the weight may go, and how far from where it began.
 _BELOW, _ABOVE, _WEIGHT_RANGE = 3e3, 1e2, 1e12
 # An entry's primal and dual are each credited with this share of the other's movement, and of the
 # average movement. So no factor is extreme, and entries that are at rest stay as they are.
 _OWN_SHARE, _AVERAGE_SHARE = 0.03, 0.03
 _ENTRY_RANGE, _FREE_RANGE = 1e4, 1e5
-_ROWS_PER_CHANCE = 8
+_ROWS_PER_CHANCE, _LEVELLED_PER_KEPT = 8, 5
 
 
 class Metric:
@@ -32,7 +33,7 @@ class Metric:
         self.split, self.base, self.factors = split, base, np.ones(split.size)
         self.weight = dual_size / primal_size if primal_size > 0 and dual_size > 0 else 1.0
         self._sizes = primal_size, dual_size
-        self._first = self.weight
+        self._first, self._last_ratio = self.weight, 1.0
         #: While this is set, the entries keep their factors.
         self.held = False
         # A sum of squares has the metric of its own curvature.
@@ -46,7 +47,7 @@ class Metric:
     def restricted(self, part: Split, kept: Array) -> Metric:
         metric = Metric(part, self.base[kept], *self._sizes)
         metric.factors, metric.weight = self.factors[kept], self.weight
-        metric._first = self._first
+        metric._first, metric._last_ratio = self._first, self._last_ratio
         return metric
 
     def uniform(self) -> Array:
@@ -59,7 +60,7 @@ class Metric:
         """The factors, with one value for all but those that matter most on the long side of a
         dense matrix. Its Gram matrix then needs only a small update."""
         (m, n), split = self.split.matrix.shape, self.split
-        kept = max(min(m, n), max(m, n) // 10)
+        kept = max(min(m, n), max(m, n) // _LEVELLED_PER_KEPT)
         terms = split.row_terms if m > n else split.column_terms
         spans = [
             term.where
@@ -77,7 +78,9 @@ class Metric:
 
     def _rebalance(self, primal: float, dual: float) -> None:
         ratio = min(max(dual / max(primal, TINY), 1 / _LARGEST_IMBALANCE), _LARGEST_IMBALANCE)
-        self.weight *= ratio**_PACE
+        has_turned = (ratio - 1) * (self._last_ratio - 1) < 0
+        self.weight *= ratio ** (_PACE if has_turned else _STEADY_PACE)
+        self._last_ratio = ratio
 
     def stay_near(self, point: Array, dual: Array) -> None:
         """Keep the weight within reach of the ratio of the iterates' own sizes. Beyond that, one

@@ -6,19 +6,27 @@ any other only after the products have cost as much as it would.
 
 from __future__ import annotations
 
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
 from ..operators.base import CALL_COST
 from ..operators.chain import Chain
+from ..operators.gram import has_diagonal_gram
 from .factors import ByColumns, ByRows, BySparseLdl, Factor, WithoutSingletons
-from .fill import estimate_fill
+from .fill import banded_fill, estimate_fill
+from .scaling import spectral_norm
 
 LARGEST_DENSE_SIDE = 6000
 _LARGEST_FILL = 5e7
-_ALWAYS_DENSE_SIDE = 80
+_ALWAYS_DENSE_SIDE, _WIDEST_BAND = 80, 20
 _VECTOR_ENTRY_COST = 6.0
 # A factorisation is priced as this many preparations and solves, and is cheap if that is no more
 # than so many iterations of products, or a small absolute amount.
 _PREPARATIONS, _SOLVES = 3, 100
 _CHEAP_ITERATIONS, _CHEAP_COST = 500, 1e8
+_COSTLY, _EVEN_SPREAD = 8, 2.2
 _ESTIMATE_ENTRY_COST, _ESTIMATE_SHARE = 1500.0, 0.3
 
 
@@ -34,24 +42,67 @@ def _price(factor: Factor) -> float:
 def _best_dense(matrix: Chain) -> Factor | None:
     rows, cols = matrix.shape
     choices: list[Factor] = []
-    if cols <= LARGEST_DENSE_SIDE:
+    if cols <= LARGEST_DENSE_SIDE or has_diagonal_gram(matrix, transposed=False):
         choices.append(ByColumns(matrix))
     # The normal equations lose less to rounding, so a small problem always gets them.
-    if rows <= LARGEST_DENSE_SIDE and cols > _ALWAYS_DENSE_SIDE:
+    fits = rows <= LARGEST_DENSE_SIDE or has_diagonal_gram(matrix, transposed=True)
+    if fits and cols > _ALWAYS_DENSE_SIDE:
         choices.append(ByRows(matrix))
     return min(choices, key=_price, default=None)
 
 
+def _has_orthogonal_rows(matrix: Chain, base: Array) -> bool:
+    """Whether the singular values of a wide matrix are about equal, as for random measurements.
+
+    A factorisation then has little to add. One probe gives `m Σσ⁴ / (Σσ²)²`, which is 1 at best.
+    """
+    rows, columns = matrix.shape
+    if rows > columns:
+        return False
+    probe, root = np.random.default_rng(0).normal(size=rows), np.sqrt(base[columns:])
+    image = root * matrix.apply(matrix.adjoint(root * probe) / base[:columns])
+    return bool((image @ image) * (probe @ probe) <= _EVEN_SPREAD * (image @ probe) ** 2)
+
+
 class Planner:
-    def __init__(self, matrix: Chain) -> None:
-        self.matrix = matrix
+    def __init__(self, matrix: Chain, base: Array) -> None:
+        """`base` is the metric that equilibrates the matrix."""
+        self.matrix, self.base = matrix, base
         self.product_cost = 2 * matrix.cost + overhead_cost(matrix)
         self._best = _best_dense(matrix)
         self._next_estimate = _ESTIMATE_ENTRY_COST * matrix.entries
-        if matrix.shape[1] <= _ALWAYS_DENSE_SIDE and matrix.shape[0] < 2000:
+        is_small = matrix.shape[1] <= _ALWAYS_DENSE_SIDE and matrix.shape[0] < 2000
+        if is_small or self._is_unbeatable():
             self._next_estimate = float("inf")
         elif min(matrix.shape) > _ALWAYS_DENSE_SIDE:
             self._consider_folding()
+            self._consider_band()
+        self._free_iterations, self._free_cost = _CHEAP_ITERATIONS, _CHEAP_COST
+        is_costly = self._best is not None and self._best.prepare_cost > _COSTLY * self.product_cost
+        if is_costly and matrix.links and _has_orthogonal_rows(matrix, base):
+            self._free_iterations, self._free_cost = 0, 0.0
+
+    @cached_property
+    def norm(self) -> float:
+        """Of the equilibrated matrix."""
+        matrix, n = self.matrix, self.matrix.shape[1]
+        root, rows = np.sqrt(self.base[:n]), self.base[n:]
+        squared = spectral_norm(lambda v: matrix.adjoint(rows * matrix.apply(v / root)) / root, n)
+        return max(squared, 1e-12) ** 0.5
+
+    def _is_unbeatable(self) -> bool:
+        """Whether the best factor adds next to nothing to the products."""
+        return self._best is not None and _price(self._best) <= _SOLVES * self.product_cost
+
+    def _consider_band(self) -> None:
+        head = self.matrix.head.linear
+        if self.matrix.links or self._next_estimate <= _CHEAP_COST / 2:
+            return
+        if max(head.counts.max(), np.bincount(head.cols).max()) <= _WIDEST_BAND:
+            fill = banded_fill(self.matrix.sparse())
+            if fill is not None:
+                self._consider(BySparseLdl(self.matrix, *fill))
+                self._next_estimate = float("inf")
 
     def _consider_folding(self) -> None:
         folded = WithoutSingletons(self.matrix)
@@ -66,7 +117,7 @@ class Planner:
 
     def factor(self, iterations: int) -> Factor | None:
         """The factorisation to use after this many iterations of products, if any."""
-        budget = max((iterations + _CHEAP_ITERATIONS) * self.product_cost, _CHEAP_COST)
+        budget = max((iterations + self._free_iterations) * self.product_cost, self._free_cost)
         estimate_budget = max(iterations * self.product_cost, _CHEAP_COST / 2)
         if estimate_budget >= self._next_estimate:
             ceiling = 4 * budget if self._best is None else min(4 * budget, _price(self._best))

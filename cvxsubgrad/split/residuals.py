@@ -8,6 +8,7 @@ from math import inf, isfinite
 import numpy as np
 
 from ..arrays import TINY, Array, length
+from ..operators.base import CALL_COST
 from ..program.domain import into_domain
 from ..program.tape import Tape
 from ..sets.box import Box
@@ -28,6 +29,8 @@ class Measurement:
     primal_residual: float
     dual: Array
     dual_value: float
+    #: `value` less the Lagrangian at this point: the gap that would be left without the residual.
+    slack: float
     #: The dual equations' residual, relative to their terms.
     dual_residual: float
     #: How far above the optimum that residual may have brought `dual_value`.
@@ -60,6 +63,8 @@ class Meter:
         for term in split.column_terms:
             if term.shift is not None and term.scale is not None:
                 term.part(self._centres)[:] = np.abs(term.shift / term.scale)
+        #: The estimated cost of one measurement.
+        self.cost = tape.sweep_cost + 3 * split.matrix.cost + 40 * split.size + 100 * CALL_COST
         self._cost_size = length(split.cost / self.root[: split.columns])
 
     def __call__(self, point: Array, dual: Array) -> Measurement:
@@ -96,6 +101,7 @@ class Meter:
             primal_residual=off_graph / max(point_size, TINY),
             dual=dual,
             dual_value=split.constant - conjugates,
+            slack=sweep.value - split.constant + conjugates - float(residual @ point[:n]),
             dual_residual=residual_size / max(reference, TINY),
             overshoot=overshoot + float(np.abs(residual) @ self._centres),
             unbalanced=bool((costly & (np.abs(residual) > 0.5 * np.abs(split.cost))).any()),

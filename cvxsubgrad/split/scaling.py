@@ -9,9 +9,12 @@ import numpy as np
 
 from ..arrays import Array, length
 from ..functions.base import Function, Separable
+from ..functions.maxima import Max, SumLargest
+from ..functions.norms import NormInf
 from ..sets.ball import Ball
 from ..sets.box import Box
 from .split import Split
+from .term import Term
 
 _RUIZ_PASSES = 10
 _SMOOTH_PASSES = 2
@@ -76,18 +79,30 @@ def data_sizes(split: Split, metric: Array) -> tuple[float, float]:
             sizes[np.isinf(sizes)] = 0.0
         elif isinstance(function, Ball):
             sizes[0] = function.radius
+        elif isinstance(function, Function):
+            sizes[:] = function.bend
         if term.shift is not None:
             sizes += np.abs(term.shift)
         if term.scale is not None:
             sizes /= term.scale
         if isinstance(function, Function):
-            spread = (function.slope_total or 1.0) / term.shape[0]
-            spread = 1.0 if isinstance(function, Separable) else spread
-            term.part(dual)[:] = np.abs(term.dual_unit) * spread**0.5
+            term.part(dual)[:] = np.abs(term.dual_unit) * _usual_slope(term, split.columns)
     dual = np.where(split.curvature > 0, split.curvature * point, dual)
     dual[: split.columns] += np.abs(split.cost)
     root = np.sqrt(metric)
     return length(point * root), length(dual / root)
+
+
+def _usual_slope(term: Term, columns: int) -> float:
+    """The root mean square of a subgradient's entries."""
+    function, (size, count) = term.function, term.shape
+    if isinstance(function, Separable):
+        return 1.0
+    total = sharers = function.slope_total or 1.0
+    if count == 1 and isinstance(function, Max | SumLargest | NormInf):
+        # As many entries tie for the maximum as there are columns to move them.
+        sharers = max(total, min(columns, size))
+    return total / (sharers * size) ** 0.5
 
 
 def spectral_norm(apply: Callable[[Array], Array], size: int) -> float:

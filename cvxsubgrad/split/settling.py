@@ -13,9 +13,12 @@ import numpy as np
 from ..arrays import Array
 from ..functions.maxima import Max, Pos, SumLargest
 from ..functions.norms import Norm1, NormInf
+from ..operators.spelling import as_one_product, is_mostly_dense
 from ..sets.box import Box
 from .split import Split
 from .term import Term
+
+_LARGEST_PRODUCT = 2e6
 
 
 def can_settle(term: Term, is_column: bool) -> bool:
@@ -73,6 +76,8 @@ def reduced(split: Split, kept: Array, dual: Array) -> Split:
             terms.append(_part_of(term, mask, where))
     cost = split.cost if kept[n:].all() else split.cost + split.matrix.adjoint(dual[n:] * ~kept[n:])
     matrix = split.matrix.restricted(np.flatnonzero(kept[n:]), np.flatnonzero(kept[:n]))
+    if matrix.entries <= _LARGEST_PRODUCT and is_mostly_dense(matrix):
+        matrix = as_one_product(matrix)
     return replace(split, matrix=matrix, cost=cost[kept[:n]], terms=terms)
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from ..arrays import Array
 from ..sets.box import Box
 from .factors import Factor
-from .scaling import spectral_norm
 from .split import Split
 
 # A free column has no prox to agree with, and an equality's prox never moves. So the graph step
@@ -66,13 +65,10 @@ class Update:
 class ProductUpdate(Update):
     """The primal-dual hybrid gradient step, which needs only products with the matrix."""
 
-    def __init__(self, split: Split, base: Array) -> None:
+    def __init__(self, split: Split, size: float) -> None:
+        """`size` is the norm of the equilibrated matrix."""
         super().__init__(split)
-        n, matrix, root = self.n, split.matrix, np.sqrt(base[: split.columns])
-        squared = spectral_norm(
-            lambda v: matrix.adjoint(base[n:] * matrix.apply(v / root)) / root, n
-        )
-        self.size = max(squared, 1e-12) ** 0.5
+        self.size = size
 
     def set_metric(self, metric: Array) -> None:
         n = self.n
@@ -115,6 +111,7 @@ class GraphUpdate(Update):
     def __init__(self, split: Split, factor: Factor) -> None:
         super().__init__(split)
         self.factor = factor
+        factor.forget()
         self._emphasis = np.ones(split.size)
         self._emphasis[: split.free] = _FREE_WEIGHT
         for term in split.terms:

@@ -8,18 +8,22 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..functions.base import Function
 from .halpern import Halpern
 from .metric import Metric
 from .planning import Planner
+from .polish import Polish, can_polish
 from .settling import can_settle, column_margins, reduced, row_margins
 from .split import Split
+from .updates import ProductUpdate
 
 # Worth it only on the long side of a matrix this lopsided, and only if most of that side goes.
 _LEAST_ENTRIES, _LEAST_ASPECT, _LARGEST_SHARE = 1000, 3, 0.4
 # After this many changes the set only grows, and after twice as many it is given up.
 _FREE_CHANGES = 6
 # Margins mean little until the relative gap is this small.
-_ROUGH_GAP = 0.03
+_ROUGH_GAP = 0.2
+_FIRST_COLUMNS, _GREEDY_GROWTH = 100, 1.2
 
 
 class WorkingSet:
@@ -42,12 +46,13 @@ class WorkingSet:
         # With fewer entries than the short side, constraints could not be met or hold a point.
         unconstrained = self._of_columns and not any(term.restricts for term in split.row_terms)
         self._least_spare = 0 if unconstrained else short_side
+        self._is_greedy = unconstrained and bool(self._terms)
         self.iterations = self._changes = 0
         self._earlier_work, self._dual = 0.0, dual
         self._kept, self._margins = np.ones(split.size, dtype=bool), np.zeros(0)
         kept = self._kept
-        if warm and self._terms:
-            self._complete(point.copy(), dual.copy())
+        if self._is_greedy or (warm and self._terms):
+            self._complete(point.copy(), dual.copy() if warm else _row_slopes(split, point))
             kept = self._choice()
         self._iterate_on(kept, point, dual)
 
@@ -77,6 +82,24 @@ class WorkingSet:
             self._complete(point, dual)
         return point, dual
 
+    @property
+    def by_products(self) -> bool:
+        return isinstance(self.halpern.update, ProductUpdate)
+
+    def polish(self) -> Polish | None:
+        """A polish of the entries in use, if they allow one."""
+        halpern = self.halpern
+        if not can_polish(halpern.split) or (self._of_columns and not self.is_whole):
+            return None
+        return Polish(halpern.split, halpern.penalty(), halpern.metric.base)
+
+    def polished_dual(self, polish: Polish) -> Array | None:
+        part, dual = polish(*self.halpern.update.pair()), self._dual.copy()
+        if part is None:
+            return None
+        dual[self._kept] = part
+        return dual
+
     def _complete(self, point: Array, dual: Array) -> None:
         """Fill in the entries that are left out, and note every entry's margin."""
         split, n, out = self.split, self.split.columns, ~self._kept
@@ -98,6 +121,10 @@ class WorkingSet:
     def _choice(self) -> Array:
         """Every entry that has not settled, and as many again of those that are nearest to it."""
         unsettled = int((self._margins <= 0).sum()) - (self.split.size - self._entries)
+        if self._is_greedy:
+            # Far from the answer most columns look wanted, but a few of them stand in for the rest.
+            moving = int((self._margins == -np.inf).sum()) - (self.split.size - self._entries)
+            unsettled = min(unsettled, int(max(_GREEDY_GROWTH * moving, _FIRST_COLUMNS)))
         spare = max(unsettled, self._least_spare, self._entries / 40)
         count = unsettled + int(spare * 1.2**self._changes)
         if count > _LARGEST_SHARE * self._entries or self._changes > 2 * _FREE_CHANGES:
@@ -123,6 +150,16 @@ class WorkingSet:
         split, metric, planner = self.split, self.metric, self.planner
         if not kept.all():
             split = reduced(split, kept, dual)
-            metric, planner = metric.restricted(split, kept), Planner(split.matrix)
+            metric = metric.restricted(split, kept)
+            planner = Planner(split.matrix, metric.base)
         self.halpern = Halpern(split, metric, planner, point[kept], dual[kept])
         self.halpern.iterations = self.iterations
+
+
+def _row_slopes(split: Split, point: Array) -> Array:
+    """A dual that is a subgradient on the rows, all of which must have a finite function."""
+    dual = np.zeros(split.size)
+    for term in split.row_terms:
+        assert isinstance(term.function, Function)
+        term.part(dual)[:] = term.function.subgradient(term.argument(point)) * term.dual_unit
+    return dual

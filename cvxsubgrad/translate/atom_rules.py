@@ -26,6 +26,7 @@ from .rules import Value, affine, dense, reduced_batch, rule
 if TYPE_CHECKING:
     from .walker import Walker
 
+_MANY_HINGES = 100
 _ENTRYWISE: dict[type, tuple[Function, float]] = {
     cp.exp: (Exp(), 1.0),
     cp.log: (NegLog(), -1.0),
@@ -87,11 +88,26 @@ def _maximum(walker: Walker, expr: Any, args: list[Value]) -> Affine:
         excess = walker.apply(Pos(), _entrywise_batch(expr, list(varying)).shifted(-floor), expr)
         return excess.shifted(floor) * sign
     batch = _entrywise_batch(expr, list(varying))
+    if len(args) == len(varying) == 2 and _is_pinball(expr, batch):
+        # As a hinge it has half the rows, and they can settle one by one.
+        return (batch[0] + walker.apply(Pos(), batch[1:] - batch[:1], expr)) * sign
     absent = floor == -np.inf
     if not absent.all():
         # Where the constant is minus infinity, an argument is repeated in its place.
         batch = stack([batch, (batch[0] * absent).shifted(np.where(absent, 0.0, floor))])
     return walker.apply(Max(), batch, expr) * sign
+
+
+def _is_pinball(expr: Any, batch: Affine) -> bool:
+    """Whether these are many pairs of lines that have like sizes and read the same slots."""
+    if batch.shape[1] < _MANY_HINGES or not all(arg.is_affine() for arg in expr.args):
+        return False
+    first, second = batch[0], batch[1]
+    if not (np.array_equal(first.rows, second.rows) and np.array_equal(first.cols, second.cols)):
+        return False
+    # The first line cancels out where the second is higher, and must not drown it.
+    pairs = (first.vals, second.vals), (first.offset, second.offset)
+    return all((np.abs(one) <= 1e3 * np.abs(other)).all() for one, other in pairs)
 
 
 @rule(PowerAtom)

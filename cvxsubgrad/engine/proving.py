@@ -1,0 +1,66 @@
+"""Decides when a bound is worth its cost, and keeps the best one."""
+
+from __future__ import annotations
+
+from math import inf
+
+from ..arrays import Array
+from ..split.dual_bound import DualBound
+from ..split.residuals import Measurement
+from ..split.restoration import RESTORING_PRICE
+from ..split.working_set import WorkingSet
+from .iterate import Dual, Task
+
+# The share of the iterations' work that bounds may take: early on, and once one may end the run.
+_EARLY_SHARE, _LATE_SHARE, _POLISH_SHARE = 0.03, 0.2, 0.5
+# A bound may end the run once the slack is this share of the gap allowed.
+_CLOSE = 0.8
+# A correction that costs no more than this is never refused.
+_SMALL_COST = 2e7
+
+
+class Prover:
+    def __init__(self, dual_bound: DualBound, stepper: WorkingSet, task: Task) -> None:
+        self.dual_bound, self.stepper, self.task = dual_bound, stepper, task
+        self.bound, self._polish_spent = -inf, 0.0
+        self._polished: tuple[Array, float] | None = None
+
+    def consider(self, seen: Measurement, urgent: bool) -> None:
+        """Try for a bound if it is likely to end the run, or costs little."""
+        task, dual_bound, work = self.task, self.dual_bound, self.stepper.work
+        allowed = task.allowed_gap(seen.value, seen.dual_value)
+        mended = seen.value + RESTORING_PRICE * seen.shortfall
+        if not dual_bound.possible or (mended - self.bound <= allowed and not urgent):
+            return
+        is_close = seen.slack <= _CLOSE * allowed
+        is_feasible = seen.violation <= task.tol
+        if is_close and is_feasible and seen.dual_residual <= 0.1 and self._try_polish(seen):
+            return
+        is_late = is_close and abs(seen.value - seen.dual_value) <= 100 * allowed
+        is_late &= is_feasible or (self.stepper.by_products and 2 * seen.shortfall <= allowed)
+        share = _LATE_SHARE if is_late else _EARLY_SHARE
+        if urgent or dual_bound.next_total < share * work:
+            limit = inf if urgent else max(share * work, _SMALL_COST)
+            self.bound = max(self.bound, dual_bound(seen.point, seen.dual, limit=limit))
+
+    def best_dual(self, seen: Measurement) -> Dual:
+        """A polish can end the run before the iteration's own dual is accurate."""
+        multipliers = self.dual_bound.split.multipliers
+        if self._polished is not None and seen.dual_residual > self.task.tol:
+            dual, bound = self._polished
+            if seen.value - bound <= seen.overshoot + abs(seen.value - seen.dual_value):
+                return Dual(multipliers(dual), bound, 0.0)
+        return Dual(multipliers(seen.dual), seen.dual_value, seen.dual_residual)
+
+    def _try_polish(self, seen: Measurement) -> bool:
+        polish = self.stepper.polish()
+        if polish is None:
+            return False
+        if self._polish_spent + polish.expected_cost() > _POLISH_SHARE * self.stepper.work:
+            return False
+        dual = self.stepper.polished_dual(polish)
+        self._polish_spent += 2 * polish.spent
+        bound = -inf if dual is None else self.dual_bound(seen.point, dual, polished=True)
+        if dual is not None and bound > self.bound:
+            self.bound, self._polished = bound, (dual, bound)
+        return bound > -inf

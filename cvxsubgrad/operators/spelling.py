@@ -1,0 +1,75 @@
+"""Spells a chain of dense operators out as one array."""
+
+from __future__ import annotations
+
+from math import prod
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import DTypeLike
+
+from ..arrays import Array, compact
+from ..program.affine import Affine, slots
+from .chain import Chain, Link
+from .dense import Dense, row_chunks
+from .sparse import SparseMap
+
+
+def can_spell(chain: Chain) -> bool:
+    return not chain.nested and all(isinstance(link.operator, Dense) for link in chain.links)
+
+
+def is_mostly_dense(chain: Chain) -> bool:
+    return bool(chain.links) and can_spell(chain) and chain.entries >= 0.75 * prod(chain.shape)
+
+
+def spelled_out(
+    chain: Chain, scales: tuple[Array, Array] | None = None, dtype: DTypeLike = float
+) -> Array:
+    """The chain's matrix, with its rows and its columns multiplied by `scales`."""
+    row_scale, column_scale = scales or (np.ones(chain.shape[0]), np.ones(chain.shape[1]))
+    head, matrix = chain.head.linear * row_scale, np.zeros(chain.shape, dtype)
+    for link in chain.links:
+        feed = link.feed.linear
+        feed = Affine(feed.rows, feed.cols, feed.vals * column_scale[feed.cols], feed.offset)
+        readers = head.only((head.cols >= link.out.start) & (head.cols < link.out.stop))
+        _add_link(matrix, link, readers, feed)
+    direct = head.only(head.cols < chain.shape[1])
+    matrix[direct.rows, direct.cols] += direct.vals * column_scale[direct.cols]
+    return matrix
+
+
+def _add_link(matrix: Array, link: Link, readers: Affine, feed: Affine) -> None:
+    assert isinstance(link.operator, Dense)
+    source, rows = link.operator.matrix, np.flatnonzero(readers.counts)
+    outputs, mixing = readers.cols - link.out.start, None
+    if rows.size < outputs.size:
+        mixing = sp.csr_array((readers.vals, (readers.rows, outputs)), (len(matrix), len(source)))
+    columns = compact(feed.cols)
+    is_plain = feed.one_each and isinstance(columns, slice)
+    spread = None if is_plain else feed.matrix(matrix.shape[1])
+    for chunk in row_chunks(rows.size, max(source.shape[1], matrix.shape[1])):
+        if mixing is None:
+            block = source[compact(outputs[chunk])] * readers.vals[chunk, None]
+        else:
+            picked = mixing[rows[chunk]]
+            used = np.unique(picked.indices)
+            block = picked[:, used] @ source[compact(used)]
+        if spread is None:
+            block *= feed.vals
+            matrix[compact(rows[chunk]), columns] += block
+        else:
+            matrix[compact(rows[chunk])] += block @ spread
+
+
+def as_one_product(chain: Chain) -> Chain:
+    """The same map as a single dense product, which spares the sparse steps around it."""
+    rows, columns = chain.shape
+    if chain.only_link is not None:
+        return chain
+    feed, head = (
+        SparseMap(slots(first, (size,)), rows + columns)
+        for first, size in ((0, columns), (columns, rows))
+    )
+    link = Link(Dense(spelled_out(chain)), feed, slice(columns, columns + rows))
+    return Chain(head, [link], columns)

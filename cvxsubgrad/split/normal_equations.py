@@ -1,0 +1,111 @@
+"""Solves `(diag(diagonal) + Mᵀ diag(weights) M) u = pull + Mᵀ far_pull`, for M = K or Kᵀ."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..operators.chain import Chain
+from ..operators.gram import Gram, has_diagonal_gram
+from .cholesky import Cholesky, roughly
+
+
+class NormalEquations:
+    #: Estimated costs of `prepare` and of `solve`.
+    prepare_cost: float
+    solve_cost: float
+    description: str
+
+    def __init__(self, matrix: Chain, transposed: bool) -> None:
+        self._up = matrix.adjoint if transposed else matrix.apply
+        self._down = matrix.apply if transposed else matrix.adjoint
+
+    def forget(self) -> None:
+        """The next solve has nothing to do with the last."""
+
+    def prepare(self, weights: Array, diagonal: Array) -> None:
+        raise NotImplementedError
+
+    def solve(self, pull: Array, far_pull: Array) -> tuple[Array, Array]:
+        """`u` and `M u`."""
+        raise NotImplementedError
+
+
+def normal_equations(matrix: Chain, transposed: bool) -> NormalEquations:
+    return (_Diagonal if has_diagonal_gram(matrix, transposed) else _Dense)(matrix, transposed)
+
+
+class _Diagonal(NormalEquations):
+    """For a mask, say, or sums over separate groups."""
+
+    description = "a diagonal factor"
+
+    def __init__(self, matrix: Chain, transposed: bool) -> None:
+        super().__init__(matrix, transposed)
+        self.prepare_cost = self.solve_cost = 2 * matrix.cost
+        entries = matrix.head.linear
+        self._gains = entries.vals
+        self._far, self._own = (entries.rows, entries.cols)[:: -1 if transposed else 1]
+
+    def prepare(self, weights: Array, diagonal: Array) -> None:
+        sums = np.bincount(self._own, self._gains**2 * weights[self._far], diagonal.size)
+        self._rates = 1 / (sums + diagonal)
+
+    def solve(self, pull: Array, far_pull: Array) -> tuple[Array, Array]:
+        answer = (pull + self._down(far_pull)) * self._rates
+        return answer, self._up(answer)
+
+
+class _Dense(NormalEquations):
+    """A large Gram matrix is formed in single precision while it is well conditioned. Each solve
+    is then a step of refinement from the last answer, so that no error is left at a fixed point.
+    """
+
+    def __init__(self, matrix: Chain, transposed: bool) -> None:
+        super().__init__(matrix, transposed)
+        self.gram = Gram(matrix, transposed)
+        self._is_rough = self.gram.gains_by_rounding
+        prepare, solve = Cholesky.costs(self.gram.size)
+        self.prepare_cost = self.gram.cost / (1 + self._is_rough) + prepare
+        self.solve_cost = solve + 2 * matrix.cost
+        self.description = f"a dense Cholesky factor of side {self.gram.size}"
+        self._kept: tuple[Array, Array] | None = None
+        self._last: tuple[Array, Array] | None = None
+
+    def forget(self) -> None:
+        self._last = None
+
+    def prepare(self, weights: Array, diagonal: Array) -> None:
+        self._weights, self._diagonal = weights, diagonal
+        cholesky = roughly(self._system()) if self._is_rough else None
+        if self._is_rough and cholesky is None:
+            self._is_rough, self._kept = False, None
+        self.cholesky = cholesky or Cholesky(self._system())
+
+    def _system(self) -> Array:
+        """Weights that only scaled cost nothing anew."""
+        weights, total = self._weights, None
+        if self._kept is not None and weights.size:
+            ratios = weights / self._kept[0]
+            common = float(ratios.min())
+            raised = ratios > common * (1 + 1e-14)
+            if raised.mean() < 0.6:
+                total = common * self._kept[1]
+                if raised.any():
+                    total += self.gram((ratios - common) * self._kept[0] * raised, self._is_rough)
+        if total is None:
+            self._kept = weights, self.gram(weights, self._is_rough)
+            total = self._kept[1].copy()
+        total.flat[:: len(total) + 1] += self._diagonal
+        return total
+
+    def solve(self, pull: Array, far_pull: Array) -> tuple[Array, Array]:
+        if not self._is_rough or self._last is None:
+            answer = self.cholesky.solve(pull + self._down(far_pull))
+            self._last = answer, self._up(answer)
+        if self._is_rough:
+            answer, image = self._last
+            missing = pull - self._diagonal * answer + self._down(far_pull - self._weights * image)
+            answer = answer + self.cholesky.solve(missing)
+            self._last = answer, self._up(answer)
+        return self._last

@@ -1,0 +1,119 @@
+"""Turns an approximate dual into one that meets the dual equations, for a bound to be taken from.
+
+It is one step of the augmented Lagrangian method, solved by semismooth Newton. Only the entries at
+a kink enter its Gram matrices. See Li, Sun and Toh, SIAM J. Optim. 28(1), 2018.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import TINY, Array, length
+from ..functions.base import Separable
+from ..functions.maxima import Max, SumLargest
+from ..functions.norms import NormInf
+from ..operators.base import CALL_COST
+from ..operators.gram import Gram
+from ..sets.box import Box
+from .cholesky import Cholesky
+from .split import Split
+from .term import Term
+
+_MOST_COLUMNS, _MOST_LEVELS = 2000, 5
+_USUAL_STEPS, _MOST_STEPS, _MOST_TRIALS = 8, 20, 12
+_REDUCTION, _RIDGE, _NUDGE = 1e-7, 1e-9, 1e-7
+
+
+def _has_level(term: Term) -> bool:
+    """Whether the prox cuts its entries down to one common level."""
+    return term.shape[1] == 1 and isinstance(term.function, Max | SumLargest | NormInf)
+
+
+def can_polish(split: Split) -> bool:
+    others = [term for term in split.terms if not isinstance(term.function, Separable | Box)]
+    return (
+        split.columns <= min(_MOST_COLUMNS, split.matrix.shape[0])
+        and len(others) <= _MOST_LEVELS
+        and all(map(_has_level, others))
+        and not all(getattr(term.function, "smooth", False) for term in split.row_terms)
+    )
+
+
+class Polish:
+    def __init__(self, split: Split, metric: Array, base: Array) -> None:
+        """`metric` is the penalty, and residuals are measured in `base`."""
+        self.split, self.metric, self.gram = split, metric, Gram(split.matrix)
+        self._root = np.sqrt(base[: split.columns])
+        self.steps = [(term, term.steps(metric)) for term in split.terms]
+        self._levels = [term for term in split.terms if _has_level(term)]
+        self._trial_cost = split.prox_cost + 3 * split.size + 5 * CALL_COST
+        #: The estimated cost so far.
+        self.spent = 0.0
+
+    def expected_cost(self) -> float:
+        return _USUAL_STEPS * (self._step_cost(2 * self.split.columns) + 4 * self._trial_cost)
+
+    def _step_cost(self, active: int) -> float:
+        matrix = self.split.matrix
+        gram = self.gram.cost * min(active / matrix.shape[0], 1.0)
+        return gram + Cholesky.costs(matrix.shape[1])[0] / 2 + 2 * matrix.cost + 50 * CALL_COST
+
+    def __call__(self, point: Array, dual: Array) -> Array | None:
+        """The new dual; None if Newton's method does not settle."""
+        split, n = self.split, self.split.columns
+        before = split.lifted(point[:n]) + dual / self.metric
+        dual, enough = self._dual(before), None
+        for _ in range(_MOST_STEPS):
+            residual = split.cost + dual[:n] + split.matrix.adjoint(dual[n:])
+            size = length(residual / self._root)
+            enough = _REDUCTION * size if enough is None else enough
+            if size <= enough:
+                return dual
+            direction = split.lifted(-np.linalg.solve(self._hessian(before, dual), residual))
+            before, dual = self._searched(before, direction, float(residual @ direction[:n]))
+        return None
+
+    def _dual(self, before: Array) -> Array:
+        point = before.copy()
+        for term, steps in self.steps:
+            term.prox(before, steps, point, None)
+        self.spent += self._trial_cost
+        return (before - point) * self.metric
+
+    def _hessian(self, before: Array, dual: Array) -> Array:
+        split, n = self.split, self.split.columns
+        nudge = _NUDGE * (np.abs(before) + np.abs(dual) / self.metric) + TINY
+        rates = np.minimum((self._dual(before + nudge) - dual) / nudge, self.metric)
+        rates[rates < 1e-6 * self.metric] = 0.0
+        ties = []
+        for term in self._levels:
+            bare, tie = term.bare_dual(dual), np.zeros(split.size)
+            inside = np.abs(bare) < (1 - 1e-10 if isinstance(term.function, SumLargest) else 2)
+            term.part(rates)[:] = term.part(self.metric) * (inside & (np.abs(bare) > 1e-12))
+            units = np.sign(bare) / (1.0 if term.scale is None else term.scale)
+            term.part(tie)[:] = term.part(rates) * units
+            total = float((term.part(tie) * units).sum()) or 1.0
+            ties.append((tie[:n] + split.matrix.adjoint(tie[n:])) / total**0.5)
+        self.spent += self._step_cost(int(np.count_nonzero(rates[n:])))
+        hessian = self.gram(rates[n:])
+        hessian.flat[:: n + 1] += rates[:n] + _RIDGE * (hessian.diagonal() + self.metric[:n])
+        for tie in ties:
+            hessian -= np.outer(tie, tie)
+        return hessian
+
+    def _searched(self, before: Array, direction: Array, slope: float) -> tuple[Array, Array]:
+        """A whole step, or one to about where the slope along `direction` turns positive."""
+        offset = float(self.split.cost @ direction[: self.split.columns])
+        (low, low_slope), (high, high_slope), share = (0.0, slope), (1.0, 0.0), 1.0
+        for _ in range(_MOST_TRIALS):
+            moved = before + share * direction
+            dual = self._dual(moved)
+            found = offset + float(dual @ direction)
+            if found <= -0.1 * slope and (share == 1 or found > 0.3 * slope):
+                break
+            if found > 0:
+                high, high_slope = share, found
+            else:
+                low, low_slope = share, found
+            share = low + (high - low) * max(low_slope / min(low_slope - high_slope, -TINY), 0.1)
+        return moved, dual
