@@ -120,7 +120,7 @@ class Gram:
         if direct.nnz:
             weighted = direct.T.tocsr(copy=True)
             weighted.data *= weights[weighted.indices]
-            total += (weighted @ direct).toarray()
+            (weighted @ direct).toarray(out=total)
             for part in parts:
                 mixing = weighted @ part.left
                 touched = np.flatnonzero(np.diff(mixing.indptr))

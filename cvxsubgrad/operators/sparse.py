@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array, SparseMatrix, compact
 from ..program.affine import Affine
 from .base import CALL_COST, SPARSE_ENTRY_COST, Operator
+from .stencil import Stencil, find_stencil
 
 
 class SparseMap(Operator):
@@ -28,9 +29,10 @@ class SparseMap(Operator):
             self._matrix = np.zeros((linear.size, last - first))
             self._matrix[linear.rows, cols - first] = linear.vals
         else:
-            self._matrix = Affine(linear.rows, cols - first, linear.vals, linear.offset).matrix(
-                last - first
-            )
+            if last - first > 0.9 * width:
+                first, last, self._span, self._whole = 0, width, slice(0, width), True
+            moved = Affine(linear.rows, cols - first if first else cols, linear.vals, linear.offset)
+            self._matrix = find_stencil(moved, last - first) or moved.matrix(last - first)
 
     @property
     def copied(self) -> slice | None:
@@ -51,6 +53,8 @@ class SparseMap(Operator):
         return part if self._diagonal is None else self._diagonal * part
 
     def _adjoint_on_span(self, vector: Array) -> Array:
+        if isinstance(self._matrix, Stencil):
+            return self._matrix.adjoint(vector)
         if self._matrix is not None:
             return self._transposed.dot(vector)
         return vector if self._diagonal is None else self._diagonal * vector
@@ -67,11 +71,6 @@ class SparseMap(Operator):
 
     def sparse(self) -> SparseMatrix:
         return self.linear.matrix(self.shape[1])
-
-    def dense(self) -> Array:
-        matrix = np.zeros(self.shape)
-        matrix[self.linear.rows, self.linear.cols] = self.linear.vals
-        return matrix
 
     def squared(self) -> "SparseMap":
         linear = self.linear

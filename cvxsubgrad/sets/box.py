@@ -43,6 +43,9 @@ class Box(Set):
         return super().barrier(np.clip(dual, *self.dual_limits(dual)))
 
 
+ANYWHERE = Box(np.full((1, 1), -np.inf), np.full((1, 1), np.inf))
+
+
 @dataclass(frozen=True)
 class Orthant(Cone):
     """Entries from position `first` on are nonnegative; those before it are free."""

@@ -132,7 +132,7 @@ class _Assembly:
                 direct.append(piece.only(fits))
                 available[direct[-1].arg.cols] = False
             if not fits.all():
-                through_rows.append(piece.only(~fits))
+                through_rows.append(piece.only(~fits).in_reading_order())
         is_boxed = available & limits.limited
         free, boxed = np.flatnonzero(available & ~limits.limited), np.flatnonzero(is_boxed)
         self._reserve(free.size)

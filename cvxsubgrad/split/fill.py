@@ -5,16 +5,12 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..arrays import SparseMatrix
+from ..program.affine import Affine
 
-_DENSE_REMAINDER = 150
+_DENSE_REMAINDER, _WIDEST_BAND = 150, 20
 _ENTRY_COST, _ROUND_COST = 25.0, 1e6
 # A band this cheap, for each entry of the matrix or in all, is not worth improving on.
 _BAND_FLOPS_EACH, _BAND_FLOPS = 30.0, 5e6
-
-
-def _graph(matrix: SparseMatrix) -> SparseMatrix:
-    pattern = sp.csr_array(matrix, dtype=bool)
-    return sp.block_array([[None, pattern.T], [pattern, None]], format="csr")
 
 
 def _narrow_band(graph: SparseMatrix) -> tuple[float, float] | None:
@@ -29,9 +25,14 @@ def _narrow_band(graph: SparseMatrix) -> tuple[float, float] | None:
     return (float(widths.sum()), flops) if is_cheap else None
 
 
-def banded_fill(matrix: SparseMatrix) -> tuple[float, float] | None:
-    """A far quicker `estimate_fill`, which knows only matrices that reorder to a narrow band."""
-    return _narrow_band(_graph(matrix))
+def banded_fill(entries: Affine, columns: int) -> tuple[float, float] | None:
+    """A far quicker `estimate_fill`, for a matrix whose rows each read a few adjacent columns."""
+    starts, counts = entries.starts[entries.counts > 0], entries.counts.astype(float)
+    spans = np.maximum.reduceat(entries.cols, starts) - np.minimum.reduceat(entries.cols, starts)
+    width = float(spans.max(initial=0))
+    if width > _WIDEST_BAND:
+        return None
+    return counts.sum() + columns * width, counts @ counts + columns * width**2
 
 
 def estimate_fill(
@@ -42,7 +43,9 @@ def estimate_fill(
 
     Minimum-degree elimination on the pattern, a whole independent set of nodes at a time.
     """
-    graph, rng = _graph(matrix), np.random.default_rng(0)
+    pattern = sp.csr_array(matrix, dtype=bool)
+    graph = sp.block_array([[None, pattern.T], [pattern, None]], format="csr")
+    rng = np.random.default_rng(0)
     entries = flops = 0.0
     next_band = min(graph.shape[0] / 2, 5000)
     while True:

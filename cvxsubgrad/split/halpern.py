@@ -57,26 +57,19 @@ class Halpern:
         return self.update.metric if isinstance(self.update, GraphUpdate) else self.metric.uniform()
 
     def _begin_epoch(self, point: Array, dual: Array) -> None:
-        self.anchor = self.state = self.update.state(point, dual)
+        self.update.begin(point, dual)
         self.age, self._first_residual, self._last_residual, self._is_over = 0, inf, inf, False
 
     def step(self, exact: bool) -> None:
         if self._is_over:
             self._restart()
         self.update.demand(exact)
-        image = self.update.step(self.state)
         self.iterations += 1
         self.age += 1
         self.work += self.step_cost
-        if self.age % _TEST_EVERY == 0 or self.age == 1:
-            move = image - self.state
-            self._is_over = self._ends_epoch(float(move.dot(move * self.update.norm)) ** 0.5)
-            if self._is_over:
-                return
-        image -= self.anchor
-        image *= self.age / (self.age + 1)
-        image += self.anchor
-        self.state = image
+        is_tested = self.age % _TEST_EVERY == 0 or self.age == 1
+        residual = self.update.step(self.age / (self.age + 1), watched=is_tested or exact)
+        self._is_over = is_tested and self._ends_epoch(residual)
 
     def _ends_epoch(self, residual: float) -> bool:
         if self.age == 1:
@@ -91,7 +84,7 @@ class Halpern:
 
     def _restart(self) -> None:
         update, pair = self.update, self.update.pair()
-        start = update.restart_pair(self.state)
+        start = update.restart_pair()
         moves = pair[0] - self._last_pair[0], pair[1] - self._last_pair[1]
         if not isinstance(update, GraphUpdate):
             self.metric.learn_uniform(*moves)

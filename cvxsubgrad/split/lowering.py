@@ -18,6 +18,8 @@ from ..sets.ball import Ball
 from ..sets.base import Cone
 from ..sets.box import Orthant
 
+_MANY_COLUMNS = 5000
+
 
 @dataclass(frozen=True)
 class Piece:
@@ -33,8 +35,18 @@ class Piece:
     factors: Array | None = None
 
     def only(self, kept: Array) -> Piece:
-        if kept.all():
+        return self if kept.all() else self._picked(kept)
+
+    def in_reading_order(self) -> Piece:
+        """With its columns in the order of the slots they read, so that products stay in cache."""
+        arg = self.arg
+        if arg.shape[1] < _MANY_COLUMNS or not arg.counts[: arg.shape[1]].all():
             return self
+        firsts = arg.cols[arg.starts[: arg.shape[1]]]
+        is_sorted = (firsts[1:] >= firsts[:-1]).all()
+        return self if is_sorted else self._picked(firsts.argsort(kind="stable"))
+
+    def _picked(self, kept: Array) -> Piece:
         function = self.function
         if isinstance(function, Ball):
             function = Ball(function.norm, function.radius[kept])

@@ -20,7 +20,7 @@ from .scaling import spectral_norm
 
 LARGEST_DENSE_SIDE = 6000
 _LARGEST_FILL = 5e7
-_ALWAYS_DENSE_SIDE, _WIDEST_BAND = 80, 20
+_ALWAYS_DENSE_SIDE = 80
 _VECTOR_ENTRY_COST = 6.0
 # A factorisation is priced as this many preparations and solves, and is cheap if that is no more
 # than so many iterations of products, or a small absolute amount.
@@ -95,14 +95,11 @@ class Planner:
         return self._best is not None and _price(self._best) <= _SOLVES * self.product_cost
 
     def _consider_band(self) -> None:
-        head = self.matrix.head.linear
-        if self.matrix.links or self._next_estimate <= _CHEAP_COST / 2:
-            return
-        if max(head.counts.max(), np.bincount(head.cols).max()) <= _WIDEST_BAND:
-            fill = banded_fill(self.matrix.sparse())
-            if fill is not None:
-                self._consider(BySparseLdl(self.matrix, *fill))
-                self._next_estimate = float("inf")
+        matrix = self.matrix
+        fill = None if matrix.links else banded_fill(matrix.head.linear, matrix.shape[1])
+        if fill is not None:
+            self._consider(BySparseLdl(matrix, *fill))
+            self._next_estimate = float("inf")
 
     def _consider_folding(self) -> None:
         folded = WithoutSingletons(self.matrix)

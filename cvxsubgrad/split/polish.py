@@ -15,6 +15,7 @@ from ..functions.norms import NormInf
 from ..operators.base import CALL_COST
 from ..operators.gram import Gram
 from ..sets.box import Box
+from .blocks import Block
 from .cholesky import Cholesky
 from .split import Split
 from .term import Term
@@ -44,7 +45,7 @@ class Polish:
         """`metric` is the penalty, and residuals are measured in `base`."""
         self.split, self.metric, self.gram = split, metric, Gram(split.matrix)
         self._root = np.sqrt(base[: split.columns])
-        self.steps = [(term, term.steps(metric)) for term in split.terms]
+        self.steps = [(Block(term), term.steps(metric)) for term in split.terms]
         self._levels = [term for term in split.terms if _has_level(term)]
         self._trial_cost = split.prox_cost + 3 * split.size + 5 * CALL_COST
         #: The estimated cost so far.
@@ -75,8 +76,8 @@ class Polish:
 
     def _dual(self, before: Array) -> Array:
         point = before.copy()
-        for term, steps in self.steps:
-            term.prox(before, steps, point, None)
+        for block, steps in self.steps:
+            block.of(point)[:] = block.prox(block.of(before), steps)
         self.spent += self._trial_cost
         return (before - point) * self.metric
 

@@ -23,8 +23,8 @@ def restored(split: Split, metric: Array, norm: float, point: Array) -> Iterator
     """Points near `point` that are more and more nearly feasible."""
     update = ProductUpdate(split.without_objective(), norm)
     update.set_metric(metric)
-    anchor = state = update.state(point, np.zeros(point.size))
+    update.begin(point, np.zeros(point.size))
     for age in range(1, _STAGES[-1] + 1):
-        state = anchor + (update.step(state) - anchor) * (age / (age + 1))
+        update.step(age / (age + 1), watched=age in _STAGES)
         if age in _STAGES:
             yield update.pair()[0]

@@ -12,7 +12,7 @@ from ..functions.base import Function
 from ..functions.quadratics import SumSquares
 from ..operators.chain import Chain
 from ..sets.ball import Ball
-from ..sets.box import Box
+from ..sets.box import ANYWHERE, Box
 from .term import Term
 
 
@@ -105,9 +105,8 @@ class Split:
 
     def without_objective(self) -> Split:
         """The problem of finding any feasible point."""
-        anywhere = Box(np.full((1, 1), -np.inf), np.full((1, 1), np.inf))
         terms = [
-            replace(term, function=term.function.domain or anywhere, weight=None)
+            replace(term, function=term.function.domain or ANYWHERE, weight=None)
             if isinstance(term.function, Function)
             else term
             for term in self.terms

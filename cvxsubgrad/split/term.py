@@ -8,7 +8,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..convex import Convex
-from ..eigenspace import LEAST_SIDE, Eigenspace
 from ..functions.base import Function
 from ..program.program import Stage
 
@@ -47,24 +46,6 @@ class Term:
         steps = 1 / self.part(metric)
         steps = steps if self.scale is None else steps * self.scale**2
         return steps if self.weight is None else steps * self.weight
-
-    def eigenspace(self) -> Eigenspace | None:
-        """A fresh memory for `prox`, if it can use one."""
-        is_large = self.shape[1] == 1 and self.function.matrix_side(self.shape[0]) >= LEAST_SIDE
-        return Eigenspace() if is_large else None
-
-    def prox(self, vector: Array, steps: Array, out: Array, space: Eigenspace | None) -> None:
-        batch, target = self.argument(vector), self.part(out)
-        if space is None:
-            point = self.function.prox(batch, steps)
-        else:
-            point = self.function.tracked_prox(batch, steps, space)
-        if self.shift is None:
-            target[:] = point
-        else:
-            np.subtract(point, self.shift, out=target)
-        if self.scale is not None:
-            target /= self.scale
 
     def _total(self, values: Array) -> float:
         return float(values.sum() if self.weight is None else values @ self.weight)

@@ -1,7 +1,7 @@
 """Two reflected splitting steps on the same optimality conditions.
 
-Both are nonexpansive maps of a state vector. After a step, `pair` gives a point and a dual that
-is a subgradient of the terms at that point.
+Both are nonexpansive maps of a state vector. After a step that is `watched`, `pair` gives a point
+and a dual that is a subgradient of the terms at that point.
 """
 
 from __future__ import annotations
@@ -9,9 +9,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..sets.box import Box
+from ..sets.box import ANYWHERE, Box
+from .blocks import blocks_of
 from .factors import Factor
 from .split import Split
+from .term import Term
 
 # A free column has no prox to agree with, and an equality's prox never moves. So the graph step
 # can all but ignore the first, and all but enforce the second.
@@ -20,34 +22,35 @@ _EQUALITY_WEIGHT = 1e3
 
 
 class Update:
-    #: The weight of each entry of the state in the norm that the step does not expand.
-    norm: Array
-
-    def __init__(self, split: Split) -> None:
+    def __init__(self, split: Split, terms: list[Term]) -> None:
         self.split, self.n = split, split.columns
         self.before, self.point = np.zeros(split.size), np.zeros(split.size)
-        self._spaces = [term.eigenspace() for term in split.terms]
+        self.terms, self.blocks = terms, [block for term in terms for block in blocks_of(term)]
 
     def _adopt(self, metric: Array) -> None:
-        self.metric, terms = metric, self.split.terms
-        proxes = [(term, term.steps(metric), space) for term, space in zip(terms, self._spaces)]
-        columns = len(self.split.column_terms)
-        self._column_proxes, self._row_proxes = proxes[:columns], proxes[columns:]
+        self.metric, self.steps = metric, np.empty(metric.size)
+        for term in self.terms:
+            term.part(self.steps)[:] = term.steps(metric)
 
     def demand(self, exact: bool) -> None:
         """Say whether the next steps may estimate a prox. If they do, `pair` proves nothing."""
-        for space in self._spaces:
-            if space is not None:
-                space.exact = exact
+        for block in self.blocks:
+            if block.space is not None:
+                block.space.exact = exact
 
     def set_metric(self, metric: Array) -> None:
+        """To be followed by `begin`."""
         raise NotImplementedError
 
-    def state(self, point: Array, dual: Array) -> Array:
+    def begin(self, point: Array, dual: Array) -> None:
+        """Make this pair the state, and the anchor."""
         raise NotImplementedError
 
-    def step(self, state: Array) -> Array:
-        """The reflected image of `state`, as a new array."""
+    def step(self, share: float, watched: bool) -> float:
+        """Put the state `share` of the way from the anchor to its own reflected image.
+
+        If `watched`, returns how far that image was from it.
+        """
         raise NotImplementedError
 
     def pair(self) -> tuple[Array, Array]:
@@ -57,9 +60,15 @@ class Update:
         """The last step's columns that agree best with the rows' constraints."""
         return self.point[: self.n]
 
-    def restart_pair(self, state: Array) -> tuple[Array, Array]:
-        """The pair that stands for the unreflected image of the `state` last stepped from."""
+    def restart_pair(self) -> tuple[Array, Array]:
+        """The pair that stands for the last step's unreflected image."""
         return self.pair()
+
+
+def _go(anchor: Array, share: float, way: Array, out: Array) -> None:
+    """Write `anchor + share · way`, using up `way`."""
+    way *= share
+    np.add(anchor, way, out=out)
 
 
 class ProductUpdate(Update):
@@ -67,38 +76,54 @@ class ProductUpdate(Update):
 
     def __init__(self, split: Split, size: float) -> None:
         """`size` is the norm of the equilibrated matrix."""
-        super().__init__(split)
-        self.size = size
+        free = Term(ANYWHERE, slice(0, split.free), (1, split.free))
+        super().__init__(split, [free, *split.terms])
+        self.size, self._image = size, np.empty(self.n)
+        self._cost = split.cost if split.cost.any() else None
 
     def set_metric(self, metric: Array) -> None:
         n = self.n
         self._adopt(np.concatenate([metric[:n] * self.size, metric[n:] / self.size]))
-        self.inverse = 1 / self.metric
-        self.norm = np.concatenate([self.metric[:n], self.inverse[n:]])
 
-    def state(self, point: Array, dual: Array) -> Array:
-        return np.concatenate([point[: self.n], dual[self.n :]])
+    def begin(self, point: Array, dual: Array) -> None:
+        self.state = np.concatenate([point[: self.n], dual[self.n :]])
+        vectors = self.state, self.state.copy(), self.metric, 1 / self.metric, self.steps
+        views = [(block, *map(block.of, vectors)) for block in self.blocks]
+        self._columns = [view for view in views if view[0].term.where.start < self.n]
+        self._rows = views[len(self._columns) :]
 
-    def step(self, state: Array) -> Array:
-        n, split, before, point = self.n, self.split, self.before, self.point
-        x, y, image = state[:n], state[n:], np.empty(state.size)
-        np.add(split.matrix.adjoint(y), split.cost, out=before[:n])
-        before[:n] *= self.inverse[:n]
-        np.subtract(x, before[:n], out=before[:n])
-        point[: split.free] = before[: split.free]
-        for term, steps, space in self._column_proxes:
-            term.prox(before, steps, point, space)
-        np.subtract(point[:n], x, out=image[:n])
-        image[:n] += point[:n]
-        np.multiply(y, self.inverse[n:], out=before[n:])
-        before[n:] += split.matrix.apply(image[:n])
-        for term, steps, space in self._row_proxes:
-            term.prox(before, steps, point, space)
-        rows = np.subtract(before[n:], point[n:], out=image[n:])
-        rows *= self.metric[n:]
-        rows += rows
-        rows -= y
-        return image
+    def step(self, share: float, watched: bool) -> float:
+        n, matrix, squares = self.n, self.split.matrix, 0.0
+        slope = matrix.adjoint(self.state[n:])
+        for block, x, anchor, metric, inverse, steps in self._columns:
+            if self._cost is None:
+                before = block.of(slope) * inverse
+            else:
+                before = block.of(slope) + block.of(self._cost)
+                before *= inverse
+            point = block.prox(np.subtract(x, before, out=before), steps)
+            move = point - x
+            if watched:
+                block.of(self.before)[:], block.of(self.point)[:] = before, point
+                squares += 4 * np.vdot(move, move * metric)
+            image = np.add(point, move, out=block.of(self._image))
+            _go(anchor, share, np.subtract(image, anchor, out=move), x)
+        product = matrix.apply(self._image)
+        for block, y, anchor, metric, inverse, steps in self._rows:
+            before = y * inverse
+            before += block.of(product, n)
+            point = block.prox(before, steps)
+            if watched:
+                block.of(self.before)[:], block.of(self.point)[:] = before, point
+            image = np.subtract(before, point, out=before)
+            image *= metric
+            image += image
+            image -= y
+            if watched:
+                move = image - y
+                squares += np.vdot(move, move * inverse)
+            _go(anchor, share, np.subtract(image, anchor, out=image), y)
+        return float(squares) ** 0.5
 
 
 class GraphUpdate(Update):
@@ -109,7 +134,7 @@ class GraphUpdate(Update):
     """
 
     def __init__(self, split: Split, factor: Factor) -> None:
-        super().__init__(split)
+        super().__init__(split, split.terms)
         self.factor = factor
         factor.forget()
         self._emphasis = np.ones(split.size)
@@ -123,36 +148,39 @@ class GraphUpdate(Update):
     def set_metric(self, metric: Array) -> None:
         curvature = self.split.curvature
         self._adopt(np.where(curvature > 0, curvature, metric * self._emphasis))
-        self.norm = self.metric
         self.factor.prepare(self.metric)
+        vectors = self.before, self.steps, self.point
+        self._views = [(block, *map(block.of, vectors)) for block in self.blocks]
 
-    def state(self, point: Array, dual: Array) -> Array:
-        state = point - dual / self.metric
+    def begin(self, point: Array, dual: Array) -> None:
+        self._anchor = point - dual / self.metric
         for term in self.split.terms:
             if self.split.curvature[term.where.start] > 0:
                 shift = 0.0 if term.shift is None else term.shift
-                term.part(state)[:] = -shift / (1.0 if term.scale is None else term.scale)
-        return state
+                term.part(self._anchor)[:] = -shift / (1.0 if term.scale is None else term.scale)
+        self.state = self._anchor.copy()
 
-    def step(self, state: Array) -> Array:
+    def step(self, share: float, watched: bool) -> float:
         free, graph, before, point = self.split.free, self._graph, self.before, self.point
-        pull = state * self.metric
+        pull = self.state * self.metric
         pull[: self.n] -= self.split.cost
         self.factor.solve(pull, graph)
-        np.subtract(graph, state, out=before)
+        np.subtract(graph, self.state, out=before)
         before += graph
         if free:
             point[:free] = before[:free] = graph[:free]
-        for term, steps, space in self._column_proxes + self._row_proxes:
-            term.prox(before, steps, point, space)
-        image = np.subtract(point, before, out=pull)
+        for block, source, steps, target in self._views:
+            target[:] = block.prox(source, steps)
+        image, squares = np.subtract(point, before, out=pull), 0.0
         image += point
-        return image
+        if watched:
+            move = image - self.state
+            squares = float(move.dot(move * self.metric))
+        _go(self._anchor, share, np.subtract(image, self._anchor, out=image), self.state)
+        return squares**0.5
 
     def columns_on_graph(self) -> Array:
         return self._graph[: self.n]
 
-    def restart_pair(self, state: Array) -> tuple[Array, Array]:
-        dual = (self._graph - state) * self.metric
-        dual[: self.split.free] = 0.0
-        return self.point.copy(), dual
+    def restart_pair(self) -> tuple[Array, Array]:
+        return self.point.copy(), (self.before - self._graph) * self.metric
