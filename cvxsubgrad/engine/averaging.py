@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array
-from ..program.tape import Sweep
+from ..functions.base import Function
+from ..program.program import Stage
 from ..split.dual_bound import DualBound
 from ..split.scaling import equilibrated
 from .iterate import Task
@@ -16,6 +17,9 @@ from .minorant import Minorant, curved_floor, floor, strong_convexity
 
 if TYPE_CHECKING:
     from ..model import Model
+
+#: Stages, and the multipliers of the argument of each that is a function.
+Multipliers = tuple[list[Stage], list[Array]]
 
 _FIRST_CHECK = 32
 _LOOP_COST = 20_000.0
@@ -40,24 +44,25 @@ class AveragedCuts:
         self.slope, self.drift = np.zeros(origin.size), np.zeros(origin.size)
         self.duals: dict[int, Array] = {}
 
-    def add(self, weight: float, x: Array, slope: Array, sweep: Sweep) -> None:
+    def add(
+        self, weight: float, x: Array, value: float, slope: Array, multipliers: Multipliers
+    ) -> None:
         self.count += 1
         self.weight += weight
         if self._by_cuts:
             move = x - self.origin
-            self.value += weight * (sweep.value - slope.dot(move))
+            self.value += weight * (value - slope.dot(move))
             self.slope += weight * slope
             if self._curved:
                 self.drift += weight * move
                 self.spread += weight * (self.moduli * move).dot(move)
         if self._by_duals:
-            for step, slopes in zip(sweep.steps, sweep.slopes):
-                if step.function is None:
-                    continue
-                if id(step.stage) in self.duals:
-                    self.duals[id(step.stage)] += weight * slopes
-                else:
-                    self.duals[id(step.stage)] = weight * slopes
+            for stage, slopes in zip(*multipliers):
+                total = self.duals.get(id(stage))
+                if total is not None:
+                    total += weight * slopes
+                elif isinstance(stage.action, Function):
+                    self.duals[id(stage)] = weight * slopes
 
     def bound(self, x: Array) -> tuple[float, bool]:
         """A bound, and whether it rests on the radius; minus infinity between checks."""

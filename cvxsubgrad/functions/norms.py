@@ -27,6 +27,10 @@ class Norm1(Separable, Norm):
     def subgradient(self, batch: Array) -> Array:
         return np.sign(batch)
 
+    def evaluate(self, batch: Array) -> tuple[Array, Array]:
+        signs = np.sign(batch)
+        return signs.T.dot(batch)[0] if batch.shape[1] == 1 else self.value(batch), signs
+
     def prox(self, batch: Array, step: Array) -> Array:
         return batch - np.maximum(np.minimum(batch, step), -step)
 

@@ -6,6 +6,8 @@ and a dual that is a subgradient of the terms at that point.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Array
@@ -88,7 +90,7 @@ class ProductUpdate(Update):
     def begin(self, point: Array, dual: Array) -> None:
         self.state = np.concatenate([point[: self.n], dual[self.n :]])
         vectors = self.state, self.state.copy(), self.metric, 1 / self.metric, self.steps
-        views = [(block, *map(block.of, vectors)) for block in self.blocks]
+        views: list[tuple[Any, ...]] = [(block, *map(block.of, vectors)) for block in self.blocks]
         self._columns = [view for view in views if view[0].term.where.start < self.n]
         self._rows = views[len(self._columns) :]
 
@@ -150,7 +152,9 @@ class GraphUpdate(Update):
         self._adopt(np.where(curvature > 0, curvature, metric * self._emphasis))
         self.factor.prepare(self.metric)
         vectors = self.before, self.steps, self.point
-        self._views = [(block, *map(block.of, vectors)) for block in self.blocks]
+        self._views: list[tuple[Any, ...]] = [
+            (block, *map(block.of, vectors)) for block in self.blocks
+        ]
 
     def begin(self, point: Array, dual: Array) -> None:
         self._anchor = point - dual / self.metric
