@@ -34,7 +34,8 @@ class Prover:
             return
         is_close = seen.slack <= _CLOSE * allowed
         is_feasible = seen.violation <= task.tol
-        if is_close and is_feasible and seen.dual_residual <= 0.1 and self._try_polish(seen):
+        is_ripe = is_close and is_feasible and seen.dual_residual <= 0.1
+        if is_ripe and self._try_polish(seen, max(_POLISH_SHARE * work, _SMALL_COST * urgent)):
             return
         is_late = is_close and abs(seen.value - seen.dual_value) <= 100 * allowed
         is_late &= is_feasible or (self.stepper.by_products and 2 * seen.shortfall <= allowed)
@@ -52,15 +53,13 @@ class Prover:
                 return Dual(multipliers(dual), bound, 0.0)
         return Dual(multipliers(seen.dual), seen.dual_value, seen.dual_residual)
 
-    def _try_polish(self, seen: Measurement) -> bool:
+    def _try_polish(self, seen: Measurement, budget: float) -> bool:
         polish = self.stepper.polish()
-        if polish is None:
-            return False
-        if self._polish_spent + polish.expected_cost() > _POLISH_SHARE * self.stepper.work:
+        if polish is None or self._polish_spent + polish.expected_cost() > budget:
             return False
         dual = self.stepper.polished_dual(polish)
         self._polish_spent += 2 * polish.spent
         bound = -inf if dual is None else self.dual_bound(seen.point, dual, polished=True)
         if dual is not None and bound > self.bound:
             self.bound, self._polished = bound, (dual, bound)
-        return bound > -inf
+        return seen.value - bound <= 10 * self.task.allowed_gap(seen.value, bound)

@@ -14,6 +14,7 @@ from .metric import Metric
 from .planning import Planner
 from .polish import Polish, can_polish
 from .settling import can_settle, column_margins, reduced, row_margins
+from .spectral_polish import SpectralPolish, can_polish_spectral
 from .split import Split
 from .updates import ProductUpdate
 
@@ -86,14 +87,16 @@ class WorkingSet:
     def by_products(self) -> bool:
         return isinstance(self.halpern.update, ProductUpdate)
 
-    def polish(self) -> Polish | None:
+    def polish(self) -> Polish | SpectralPolish | None:
         """A polish of the entries in use, if they allow one."""
         halpern = self.halpern
+        if self.is_whole and can_polish_spectral(self.split):
+            return SpectralPolish(self.split, self.metric.base)
         if not can_polish(halpern.split) or (self._of_columns and not self.is_whole):
             return None
         return Polish(halpern.split, halpern.penalty(), halpern.metric.base)
 
-    def polished_dual(self, polish: Polish) -> Array | None:
+    def polished_dual(self, polish: Polish | SpectralPolish) -> Array | None:
         part, dual = polish(*self.halpern.update.pair()), self._dual.copy()
         if part is None:
             return None
