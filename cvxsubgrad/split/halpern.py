@@ -19,6 +19,8 @@ from .updates import GraphUpdate, ProductUpdate, Update
 _PRODUCT_RESTARTS = 0.2, 0.5, 0.36
 _GRAPH_RESTARTS = 0.2, 0.5, 0.12
 _TEST_EVERY, _SHORTEST_EPOCH = 4, 8
+# The first metric is a guess, so the epochs of this many iterations may be shorter still.
+_OPENING = 16
 # The metric changes once iterations have cost the first share of a fresh factorisation; a change
 # costs about the second, since most of the Gram matrix is kept.
 _WAIT_SHARE, _UPDATE_SHARE = 0.2, 0.5
@@ -76,7 +78,8 @@ class Halpern:
             self._first_residual = residual
         rising, self._last_residual = residual > self._last_residual, residual
         sufficient, necessary, longest = self._shares
-        return self.age >= _SHORTEST_EPOCH and (
+        shortest = _TEST_EVERY if self.iterations <= _OPENING else _SHORTEST_EPOCH
+        return self.age >= shortest and (
             residual <= sufficient * self._first_residual
             or (residual <= necessary * self._first_residual and rising)
             or self.age >= longest * self.iterations
