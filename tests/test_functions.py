@@ -7,11 +7,12 @@ from cvxsubgrad.functions.base import Function, Norm
 from cvxsubgrad.functions.eigenvalues import OfEigenvalues
 from cvxsubgrad.functions.exponentials import Exp, NegEntropy, NegLog, RelativeEntropy, XExp
 from cvxsubgrad.functions.matrix_pairs import MatrixFraction, QuantumRelativeEntropy
-from cvxsubgrad.functions.maxima import DotSort, Logistic, LogSumExp, Max, Pos, SumLargest
+from cvxsubgrad.functions.maxima import DotSort, Max, Pos, SumLargest
 from cvxsubgrad.functions.norms import Norm1, Norm2, NormInf, PNorm
 from cvxsubgrad.functions.powers import NegGeoMean, NegPMean, Power
 from cvxsubgrad.functions.quadratics import Huber, QuadOverLin, SumSquares
 from cvxsubgrad.functions.singular_values import OfSingularValues
+from cvxsubgrad.functions.soft_maxima import Logistic, LogSumExp
 
 SIZED = [
     *((f, 4) for f in (Norm1(), Norm2(), NormInf(), PNorm(1.5), Pos(), Max(), SumLargest(2.5))),

@@ -1,17 +1,14 @@
-"""Maxima, sums of the largest entries, and their smooth relatives."""
+"""Maxima, and sums of the largest entries."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import entr, expit, wrightomega
 
 from ..arrays import ROUNDING, Array
-from ..program.affine import Affine, constant, stack
+from ..program.affine import Affine
 from ..program.cone_form import ConeForm
-from ..roots import increasing_root
-from ..sets.exponential import ExponentialCone
 from ..sets.simplex import capped_threshold, simplex_threshold
 from .base import Function, Separable
 
@@ -26,7 +23,7 @@ def indicate_top(batch: Array) -> Array:
     return marks
 
 
-def _capped_simplex_indicator(dual: Array, total: float) -> Array:
+def capped_simplex_indicator(dual: Array, total: float) -> Array:
     inside = (dual.min(axis=0) >= -ROUNDING) & (dual.max(axis=0) <= 1 + ROUNDING)
     return np.where(inside & (np.abs(dual.sum(axis=0) - total) <= ROUNDING * total), 0.0, np.inf)
 
@@ -69,7 +66,7 @@ class Max(Function):
         return np.minimum(batch, simplex_threshold(batch, step))
 
     def conjugate(self, dual: Array) -> Array:
-        return _capped_simplex_indicator(dual, 1.0)
+        return capped_simplex_indicator(dual, 1.0)
 
     def lower(self, form: ConeForm, arg: Affine, top: Affine) -> None:
         form.at_most(arg, top)
@@ -114,7 +111,7 @@ class SumLargest(_SortedSum):
         return np.maximum(np.minimum(batch, threshold), batch - step)
 
     def conjugate(self, dual: Array) -> Array:
-        return _capped_simplex_indicator(dual, self.count)
+        return capped_simplex_indicator(dual, self.count)
 
     def lower(self, form: ConeForm, arg: Affine, top: Affine) -> None:
         level, excess = form.variable(top.shape), form.variable(arg.shape)
@@ -140,91 +137,3 @@ class DotSort(_SortedSum):
         form.at_most(arg * weights[:, None, None], by_entry + by_weight)
         total = (by_weight * counts[:, None, None]).reshape((weights.size, -1)).sum_rows()
         form.at_most(by_entry.sum_rows() + total, top)
-
-
-@dataclass(frozen=True)
-class LogSumExp(Function):
-    name = "log-sum-exp"
-    slopes = (0.0, 1.0)
-    slope_total = 1.0
-    smooth = True
-    bend = 4.0
-
-    def value(self, batch: Array) -> Array:
-        top = batch.max(axis=0)
-        return top + np.log(np.exp(batch - top).sum(axis=0))
-
-    def subgradient(self, batch: Array) -> Array:
-        weights = np.exp(batch - batch.max(axis=0))
-        return weights / weights.sum(axis=0)
-
-    def prox(self, batch: Array, step: Array) -> Array:
-        # Given the value at the answer, each entry's move is a Wright omega.
-        step = step[0]
-        shifted = batch + np.log(step)
-
-        def equation(level: Array) -> tuple[Array, Array]:
-            moves = wrightomega(shifted - level)
-            return step - moves.sum(axis=0), (moves / (1 + moves)).sum(axis=0)
-
-        high = self.value(batch)
-        low = np.maximum(high - step, simplex_threshold(batch, step))
-        return batch - wrightomega(shifted - increasing_root(equation, low, high, low))
-
-    def conjugate(self, dual: Array) -> Array:
-        return _capped_simplex_indicator(dual, 1.0) - entr(np.maximum(dual, 0.0)).sum(axis=0)
-
-    def recession(self, direction: Array) -> tuple[Array, Array]:
-        return Max().recession(direction)
-
-    def lower(self, form: ConeForm, arg: Affine, top: Affine) -> None:
-        parts = form.shares(constant(np.ones(top.shape)), arg.shape[0])
-        ones = constant(np.ones(arg.size))
-        form.within(ExponentialCone(), stack([(arg - top).flat(), ones, parts.flat()]))
-
-
-@dataclass(frozen=True)
-class Logistic(Separable):
-    name = "logistic"
-    slopes = (0.0, 1.0)
-    smooth = True
-    bend = 8.0
-
-    def entries(self, batch: Array) -> Array:
-        return np.maximum(batch, 0.0) + np.log1p(np.exp(-np.abs(batch)))
-
-    def subgradient(self, batch: Array) -> Array:
-        return expit(batch)
-
-    def prox(self, batch: Array, step: Array) -> Array:
-        # Mirror the answer to the left of zero. The equation is convex there, so Newton's method
-        # converges from any start that it is kept left of zero from.
-        target, point = np.minimum(step - batch, batch), None
-        if batch.size > 1000 and 1e-20 < step.min() <= step.max() + np.abs(batch).max() < 1e20:
-            # In single precision an exponential costs a fifth as much.
-            point = _logistic_root(target.astype(np.float32), step.astype(np.float32), None, 1e-2)
-            point = point.astype(float)
-        return np.copysign(_logistic_root(target, step, point, 1e-7), batch - step / 2)
-
-    def conjugate_entries(self, dual: Array) -> Array:
-        return -entr(dual) - entr(1 - dual)
-
-    def lower_entries(self, form: ConeForm, arg: Affine, top: Affine) -> None:
-        LogSumExp().lower(form, stack([constant(np.zeros(arg.size)), arg]), top)
-
-
-def _logistic_root(target: Array, step: Array, point: Array | None, accuracy: float) -> Array:
-    """The `u <= 0` with `u + step expit(u) = target`, by Newton's method from `point`."""
-    if point is None:
-        point = np.minimum(target, np.log((1 + np.log1p(step) + np.maximum(target, 0.0)) / step))
-    for _ in range(50):
-        np.minimum(point, 0.0, out=point)
-        grown = np.exp(point)
-        share = 1 / (1 + grown)
-        pull = step * grown * share
-        move = (point + pull - target) / (1 + pull * share)
-        point -= move
-        # What is left is at most the square of the move, times a curvature that is below `pull`.
-        if (move * move * np.minimum(pull, 1.0)).max() <= accuracy**2 and move.min() > -1:
-            break
-    return point

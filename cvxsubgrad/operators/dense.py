@@ -96,6 +96,8 @@ class _Squared(Operator):
 class Kronecker(Operator):
     """`X ↦ matrix @ X` for an `X` of `columns` columns, flattened by rows."""
 
+    has_gram = True
+
     def __init__(self, matrix: Array, columns: int) -> None:
         self.matrix, self.columns = matrix, columns
         self.shape = (matrix.shape[0] * columns, matrix.shape[1] * columns)
@@ -113,3 +115,9 @@ class Kronecker(Operator):
 
     def squared(self) -> Operator:
         return Kronecker(self.matrix**2, self.columns)
+
+    def gram(self, weights: Array) -> Array:
+        total, step = np.zeros((self.shape[1], self.shape[1])), self.columns
+        for first in range(step):
+            total[first::step, first::step] = Dense(self.matrix).gram(weights[first::step])
+        return total

@@ -35,8 +35,13 @@ class DualBound:
 
     @cached_property
     def possible(self) -> bool:
-        totals = sum(t.shape[1] for t in self.split.terms if t.function.slope_total is not None)
-        return self.split.exact and self.split.free <= _MOST_PINNED and totals <= _MOST_TOTALS
+        return self.split.exact and self.split.free <= _MOST_PINNED
+
+    @cached_property
+    def _keeps_totals(self) -> bool:
+        """Whether corrections may move the duals of maxima. If they are many, they stay put."""
+        terms = self.split.row_terms
+        return sum(t.shape[1] for t in terms if t.function.slope_total is not None) <= _MOST_TOTALS
 
     def __call__(
         self, point: Array, dual: Array, polished: bool = False, limit: float = inf
@@ -102,6 +107,9 @@ class DualBound:
         low, high = np.zeros(dual.size), np.zeros(dual.size)
         for term in self.split.terms:
             a, b = (end * term.dual_unit for end in term.function.dual_limits(term.bare_dual(dual)))
+            is_row = term.where.start >= self.n
+            if is_row and term.function.slope_total is not None and not self._keeps_totals:
+                a = b = term.part(dual)
             term.part(low)[:], term.part(high)[:] = np.minimum(a, b), np.maximum(a, b)
         return low, high
 
@@ -119,7 +127,7 @@ class DualBound:
         """Equations `rows @ dual = totals` that the conjugates of maxima impose on the rows."""
         rows, totals = [np.zeros((0, self.split.size - self.n))], [np.zeros(0)]
         for term in self.split.row_terms:
-            if term.function.slope_total is not None:
+            if term.function.slope_total is not None and self._keeps_totals:
                 block = np.zeros((term.shape[1], self.split.size))
                 block[:, term.where] = np.tile(np.eye(term.shape[1]), term.shape[0])
                 rows.append(block[:, self.n :])

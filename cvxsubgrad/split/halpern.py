@@ -23,7 +23,7 @@ _TEST_EVERY, _SHORTEST_EPOCH = 4, 8
 _OPENING = 16
 # The metric changes once iterations have cost the first share of a fresh factorisation; a change
 # costs about the second, since most of the Gram matrix is kept.
-_WAIT_SHARE, _UPDATE_SHARE = 0.2, 0.5
+_WAIT_SHARE, _UPDATE_SHARE = 0.3, 0.5
 
 
 class Halpern:

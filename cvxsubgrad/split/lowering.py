@@ -58,6 +58,12 @@ class Piece:
         return Piece(function, self.arg[:, kept], weight, source, targets, factors)
 
 
+def _claim(piece: Piece) -> int:
+    """Who may act on the variables themselves: first what restricts them, then what has a kink."""
+    function = piece.function
+    return 0 if not isinstance(function, Function) or function.domain else 1 + function.smooth
+
+
 class Lowering:
     """A function that only the objective uses keeps its prox, and a bounded norm becomes a ball.
     Any other function gets its output slot as an epigraph variable, held up by cones."""
@@ -142,8 +148,7 @@ class Lowering:
         for (cone, _), members in groups.items():
             piece = Piece(cone, side_by_side([arg for arg, _ in members]))
             self.pieces.append(replace(piece, targets=np.hstack([at for _, at in members])))
-        # Whatever restricts its argument gets first claim to act on the variables themselves.
-        self.pieces.sort(key=lambda p: isinstance(p.function, Function) and not p.function.domain)
+        self.pieces.sort(key=_claim)
 
     def _collect_rows(self) -> None:
         kept, form = np.flatnonzero(self._kept_rows), self.form

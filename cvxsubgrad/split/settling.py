@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, column_norms
 from ..functions.maxima import Max, Pos, SumLargest
-from ..functions.norms import Norm1, NormInf
+from ..functions.norms import Norm1, Norm2, NormInf
 from ..operators.spelling import as_one_product, is_mostly_dense
 from ..sets.box import Box
 from .split import Split
@@ -24,6 +24,8 @@ _LARGEST_PRODUCT = 2e6
 def can_settle(term: Term, is_column: bool) -> bool:
     if isinstance(term.function, Box | Norm1 | Pos):
         return not is_column or term.shift is None
+    if isinstance(term.function, Norm2):
+        return is_column and term.shift is None and term.shape[1] > 1
     return (
         not is_column
         and term.shape[1] == 1
@@ -34,6 +36,8 @@ def can_settle(term: Term, is_column: bool) -> bool:
 def column_margins(term: Term, point: Array, wanted: Array) -> tuple[Array, Array]:
     """How far inside its limits the `wanted` dual of each column at zero is, and the nearest dual
     that is inside. A column that is not at rest gets minus infinity."""
+    if isinstance(term.function, Norm2):
+        return _group_margins(term, point, wanted)
     if isinstance(term.function, Box):
         at_lower, at_upper = term.function.lower == 0, term.function.upper == 0
         low, high = np.where(at_lower, -np.inf, 0.0), np.where(at_upper, np.inf, 0.0)
@@ -43,6 +47,13 @@ def column_margins(term: Term, point: Array, wanted: Array) -> tuple[Array, Arra
         low, high, resting = np.minimum(a, b), np.maximum(a, b), term.part(point) == 0
     dual = term.part(wanted)
     return np.where(resting, np.minimum(dual - low, high - dual), -np.inf), np.clip(dual, low, high)
+
+
+def _group_margins(term: Term, point: Array, wanted: Array) -> tuple[Array, Array]:
+    """The entries of a group share one margin, so that they come and go together."""
+    gauge, unit = column_norms(term.bare_dual(wanted)), np.abs(term.dual_unit)
+    margins = np.where(term.part(point).any(axis=0), -np.inf, 1 - gauge) * unit
+    return np.broadcast_to(margins, term.shape), term.part(wanted) / np.maximum(gauge, 1.0)
 
 
 def row_margins(term: Term, point: Array, dual: Array, judged: Array) -> tuple[Array, Array]:
@@ -83,8 +94,9 @@ def reduced(split: Split, kept: Array, dual: Array) -> Split:
 
 def _part_of(term: Term, mask: Array, where: slice) -> Term:
     function, size = term.function, where.stop - where.start
-    is_sum = isinstance(function, Box | Norm1 | Pos)
-    shape = (1, size) if is_sum else (size, 1)
+    is_sum = isinstance(function, Box | Norm1 | Pos | Norm2)
+    depth = term.shape[0] if isinstance(function, Norm2) else 1 if is_sum else size
+    shape = depth, size // depth
 
     def picked(values: Array) -> Array:
         return np.broadcast_to(values, mask.shape)[mask].reshape(shape)

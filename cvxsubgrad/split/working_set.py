@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..functions.base import Function
+from ..functions.norms import Norm2
 from .halpern import Halpern
 from .metric import Metric
 from .planning import Planner
@@ -35,7 +36,7 @@ class WorkingSet:
         self.metric = metric
         self.planner = planner
         self.root = np.sqrt(metric.base)
-        rows, columns = split.matrix.shape
+        rows, columns = _shape_without_lone_rows(split)
         self._of_columns = columns > rows
         side = split.column_terms if self._of_columns else split.row_terms
         self._terms = [term for term in side if can_settle(term, self._of_columns)]
@@ -118,7 +119,10 @@ class WorkingSet:
             else:
                 margins, nearest = row_margins(term, point, dual, self._kept)
                 margins, filled = margins * term.part(self.root), point
-            term.part(self._margins)[:] = margins
+            # Rounding must not part the entries of a group.
+            term.part(self._margins)[:] = (
+                margins[0] if isinstance(term.function, Norm2) else margins
+            )
             np.copyto(term.part(filled), nearest, where=term.part(out))
 
     def _choice(self) -> Array:
@@ -157,6 +161,13 @@ class WorkingSet:
             planner = Planner(split.matrix, metric.base)
         self.halpern = Halpern(split, metric, planner, point[kept], dual[kept])
         self.halpern.iterations = self.iterations
+
+
+def _shape_without_lone_rows(split: Split) -> tuple[int, int]:
+    """If that leaves the matrix wide. Such rows only give a column a second term."""
+    (rows, columns), head = split.matrix.shape, split.matrix.head.linear
+    others = rows - int(np.count_nonzero(head.cols[head.starts[head.counts == 1]] < columns))
+    return (others if 0 < others < columns else rows), columns
 
 
 def _row_slopes(split: Split, point: Array) -> Array:

@@ -13,10 +13,11 @@ from cvxpy.atoms.pnorm import Pnorm
 
 from ..functions.base import Function
 from ..functions.exponentials import Exp, NegEntropy, NegLog, RelativeEntropy, XExp
-from ..functions.maxima import DotSort, Logistic, LogSumExp, Max, Pos, SumLargest
+from ..functions.maxima import DotSort, Max, Pos, SumLargest
 from ..functions.norms import Norm1, Norm2, NormInf, PNorm
 from ..functions.powers import NegGeoMean, NegPMean, Power
 from ..functions.quadratics import Huber, QuadOverLin, SumSquares
+from ..functions.soft_maxima import Logistic, LogSumExp
 from ..program.affine import Affine, constant, stack
 from .affine_rules import restore_axis
 from .cvxpy_private import geo_mean_entries
