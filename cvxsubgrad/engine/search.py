@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 # Steps may cost this many times as much as their check, if that adds no more than this share.
 _STEPS_PER_CHECK, _LARGEST_STRIDE = 2.0, 0.3
-_LEAST_TO_RESTORE = 200
+_LEAST_TO_RESTORE, _FAR_OUT = 200, 1e6
 
 
 @dataclass(frozen=True)
@@ -149,6 +149,8 @@ class Search:
         # Along a ray the iterates grow at least about linearly.
         growth = 1 + 0.2 * (1 - old_iteration / self.stepper.iterations)
         point_grows, dual_grows = (new > growth * was for new, was in zip(seen.sizes, old.sizes))
+        # Far out along one, rounding stops them.
+        point_grows |= seen.sizes[0] > _FAR_OUT * max(self.meter.data_sizes[0], 1.0)
         return (
             self._seek_infeasibility(iterate, seen, old) if dual_grows else 0.0,
             self._descent_reach(seen, old) if point_grows and self.prover.bound == -inf else 0.0,

@@ -84,9 +84,9 @@ def _leading(flags: Array) -> int:
 
 def _patch_from(linear: Affine, row: int) -> _Patch | None:
     taps, start = int(linear.counts[row]), int(linear.starts[row])
-    count = _leading(linear.counts[row:] == taps)
-    if not taps:
+    if not 0 < taps <= _MOST_TAPS:
         return None
+    count = _leading(linear.counts[row:] == taps)
     span = slice(start, start + count * taps)
     cols, vals = linear.cols[span].reshape(count, taps), linear.vals[span].reshape(count, taps)
     firsts = cols[:, 0] - cols[0, 0]

@@ -10,19 +10,17 @@ from ..program.affine import Affine
 _DENSE_REMAINDER, _WIDEST_BAND = 150, 20
 _ENTRY_COST, _ROUND_COST = 25.0, 1e6
 # A band this cheap, for each entry of the matrix or in all, is not worth improving on.
-_BAND_FLOPS_EACH, _BAND_FLOPS = 30.0, 5e6
+_BAND_FLOPS_EACH, _BAND_FLOPS = 30.0, 1e7
 
 
-def _narrow_band(graph: SparseMatrix) -> tuple[float, float] | None:
-    """Entries and flops of a banded elimination, if it is cheap."""
+def _by_band(graph: SparseMatrix) -> tuple[float, float]:
+    """Entries and flops of a banded elimination, which minimum degree all but always beats."""
     size, linked = graph.shape[0], np.diff(graph.indptr) > 0
     rank = np.empty(size, dtype=np.intp)
     rank[reverse_cuthill_mckee(graph, symmetric_mode=True)] = np.arange(size)
     first = np.minimum.reduceat(rank[graph.indices], graph.indptr[:-1][linked])
     widths = np.maximum(rank[linked] - first, 0).astype(float)
-    flops = float(widths @ widths)
-    is_cheap = flops <= max(_BAND_FLOPS_EACH * graph.nnz, _BAND_FLOPS)
-    return (float(widths.sum()), flops) if is_cheap else None
+    return float(widths.sum()), float(widths @ widths)
 
 
 def banded_fill(entries: Affine, columns: int) -> tuple[float, float] | None:
@@ -47,17 +45,19 @@ def estimate_fill(
     graph = sp.block_array([[None, pattern.T], [pattern, None]], format="csr")
     rng = np.random.default_rng(0)
     entries = flops = 0.0
-    next_band = min(graph.shape[0] / 2, 5000)
+    next_band, fallback = min(graph.shape[0] / 2, 5000), None
     while True:
         size = graph.shape[0]
         degrees = np.diff(graph.indptr).astype(float)
         if size <= _DENSE_REMAINDER or graph.nnz > 0.3 * size * size:
             entries, flops = entries + size * size / 2, flops + size**3 / 3
-            return (entries, flops) if flops <= most_flops else None
+            return (entries, flops) if flops <= most_flops else fallback
         if size <= next_band:
-            band, next_band = _narrow_band(graph), 0.7 * size
-            if band is not None and flops + band[1] <= most_flops:
-                return entries + band[0], flops + band[1]
+            (band_entries, band_flops), next_band = _by_band(graph), 0.7 * size
+            if flops + band_flops <= most_flops:
+                fallback = entries + band_entries, flops + band_flops
+                if band_flops <= max(_BAND_FLOPS_EACH * graph.nnz, _BAND_FLOPS):
+                    return fallback
         low = degrees <= max(2 * degrees.min() + 2, float(np.quantile(degrees, 0.4)))
         rank = np.where(low, degrees + rng.random(size), np.inf)
         best_neighbour = np.full(size, np.inf)
@@ -69,7 +69,7 @@ def estimate_fill(
         effort -= _ENTRY_COST * (graph.nnz + min(degrees[chosen] @ degrees[chosen], size * size))
         effort -= _ROUND_COST
         if flops > most_flops or effort < 0:
-            return None
+            return fallback
         rest = graph[~chosen]
         border = rest[:, chosen]
         graph = (rest[:, ~chosen] + border @ border.T).tocsr()

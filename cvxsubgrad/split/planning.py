@@ -65,8 +65,9 @@ def _has_orthogonal_rows(matrix: Chain, base: Array) -> bool:
 
 
 class Planner:
-    def __init__(self, matrix: Chain, base: Array) -> None:
-        """`base` is the metric that equilibrates the matrix."""
+    def __init__(self, matrix: Chain, base: Array, credit: float = 0.0) -> None:
+        """`base` is the metric that equilibrates the matrix. A factorisation that is priced at no
+        more than `credit` is made at once."""
         self.matrix, self.base = matrix, base
         self.product_cost = 2 * matrix.cost + overhead_cost(matrix)
         self._best = _best_dense(matrix)
@@ -81,6 +82,7 @@ class Planner:
         is_costly = self._best is not None and self._best.prepare_cost > _COSTLY * self.product_cost
         if is_costly and matrix.links and _has_orthogonal_rows(matrix, base):
             self._free_iterations, self._free_cost = 0, 0.0
+        self._free_cost = max(self._free_cost, credit)
 
     @cached_property
     def norm(self) -> float:
@@ -116,6 +118,8 @@ class Planner:
         """The factorisation to use after this many iterations of products, if any."""
         budget = max((iterations + self._free_iterations) * self.product_cost, self._free_cost)
         estimate_budget = max(iterations * self.product_cost, _CHEAP_COST / 2)
+        if self._best is not None and _price(self._best) <= budget:
+            estimate_budget = max(estimate_budget, _price(self._best))
         if estimate_budget >= self._next_estimate:
             ceiling = 4 * budget if self._best is None else min(4 * budget, _price(self._best))
             fill = estimate_fill(self.matrix.sparse(), ceiling, _ESTIMATE_SHARE * estimate_budget)

@@ -150,15 +150,16 @@ class WorkingSet:
         if missed or kept.sum() < 0.5 * self._kept.sum():
             self._changes += 1
             self._earlier_work = self.work + self.split.matrix.cost
-            self._iterate_on(kept, point, dual)
+            # Where a factorisation has been worth its price, so is that of a part.
+            self._iterate_on(kept, point, dual, 0.0 if self.by_products else self._earlier_work)
 
-    def _iterate_on(self, kept: Array, point: Array, dual: Array) -> None:
+    def _iterate_on(self, kept: Array, point: Array, dual: Array, credit: float = 0.0) -> None:
         self._kept, self._dual = kept, dual
         split, metric, planner = self.split, self.metric, self.planner
         if not kept.all():
             split = reduced(split, kept, dual)
             metric = metric.restricted(split, kept)
-            planner = Planner(split.matrix, metric.base)
+            planner = Planner(split.matrix, metric.base, credit)
         self.halpern = Halpern(split, metric, planner, point[kept], dual[kept])
         self.halpern.iterations = self.iterations
 
