@@ -42,6 +42,42 @@ def test_no_false_claim_on_random_problems(request):
     assert undecided <= 0.03 * statuses.total()
 
 
+#: Thresholds that keep small problems off the paths made for large ones, and values that do not.
+LARGE_PATHS = {
+    "polishes and blocks": {
+        "engine.proving._SMALL_COST": 0,
+        "engine.proving._POLISH_SHARE": 100,
+        "split.blocks._BLOCK_ENTRIES": 2,
+        "split.blocks.LEAST_SIDE": 2,
+        "split.lowering._MANY_COLUMNS": 2,
+        "operators.gram._WORTH_ROUNDING": 0,
+        "functions.soft_maxima._MANY_ENTRIES": 0,
+    },
+    "products and restoration": {
+        "split.planning.Planner.factor": lambda planner, iterations: None,
+        "engine.search._LEAST_TO_RESTORE": 0,
+        "split.blocks._BLOCK_ENTRIES": 2,
+        "operators.stencil._LEAST_ROWS": 1,
+    },
+    "working sets": {"split.working_set._LEAST_ENTRIES": 1, "split.working_set._LEAST_ASPECT": 0},
+}
+
+
+@pytest.mark.parametrize("paths", LARGE_PATHS)
+def test_no_false_claim_on_the_paths_for_large_problems(paths, request, monkeypatch):
+    for name, value in LARGE_PATHS[paths].items():
+        monkeypatch.setattr(f"cvxsubgrad.{name}", value)
+    statuses = Counter()
+    for seed in range(request.config.getoption("--problems") // 3):
+        recipe = seeded_recipe(seed)
+        if (known := truth(recipe)) is not None:
+            problem, factor = recipe.build(scaled=True)
+            result = cs.solve(problem, max_iters=600)
+            statuses[result.status] += 1
+            assert not false_claim(result, *known, factor, recipe.maximize, 1e-5), seed
+    assert statuses[cp.OPTIMAL] >= 0.5 * statuses.total()
+
+
 @pytest.mark.parametrize(
     ("algorithm", "seed"),
     [("bundle", 189), ("auto", 2401)],

@@ -109,9 +109,12 @@ def test_the_shortcuts_for_one_long_column_agree_with_the_batch(function, rng):
     assert alone == pytest.approx(function.prox(batch, step)[:, :1], abs=1e-10)
 
 
-@pytest.mark.parametrize("shape", [(30, 45), (45, 30)])
-def test_shrinking_by_the_gram_matrix_agrees_with_the_svd(shape, rng):
-    function, batch = OfSingularValues(Norm1(), shape), rng.normal(size=(1350, 2))
-    step = np.full(batch.shape, 5.0)
-    alone = function.prox(batch[:, :1].copy(), step[:, :1])
-    assert alone == pytest.approx(function.prox(batch, step)[:, :1], abs=1e-10)
+@pytest.mark.parametrize("spread", [0.1, 10.0, 1e4])
+@pytest.mark.parametrize("step_size", [1e-30, 1e-4, 1.0, 100.0, 1e6])
+@pytest.mark.parametrize("function", [Logistic(), LogSumExp()], ids=str)
+def test_the_quicker_roots_of_a_large_batch_agree_with_small_ones(function, step_size, spread, rng):
+    batch = spread * rng.normal(size=(4, 600))
+    step = np.broadcast_to(step_size * rng.lognormal(size=600), batch.shape)
+    parts = [function.prox(batch[:, at], step[:, at]) for at in np.split(np.arange(600), 6)]
+    error = np.abs(function.prox(batch, step) - np.hstack(parts))
+    assert error.max() <= 1e-12 * (spread + step_size)

@@ -8,7 +8,11 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
 import cvxsubgrad as cs
+from cvxsubgrad.operators.dense import Dense
 from cvxsubgrad.operators.gram import Gram
+from cvxsubgrad.operators.spelling import can_spell, spelled_out
+from cvxsubgrad.operators.stencil import find_stencil
+from cvxsubgrad.split.cholesky import Cholesky
 from cvxsubgrad.split.factors import ByColumns, ByRows, BySparseLdl, WithoutSingletons
 from cvxsubgrad.split.fill import estimate_fill
 from cvxsubgrad.split.planning import Planner
@@ -21,6 +25,9 @@ S = sp.random_array((210, 400), density=0.01, rng=_RNG)
 
 MAPS = {
     "selection": lambda x: 2 * x[5:300],
+    "repeated selection": lambda x: cp.hstack([x[:150], -3 * x[100:200]]),
+    "group sums": lambda x: cp.sum(cp.reshape(x[:300], (3, 100), order="F"), axis=0),
+    "dense of a mixture": lambda x: A @ (x[:100] - 2 * x[200:400:2]),
     "small dense": lambda x: A[:9, :7] @ x[:7],
     "sparse": lambda x: S @ x,
     "dense": lambda x: A @ x[100:200],
@@ -59,6 +66,72 @@ def test_products_adjoints_and_gram_matrices(pair, rng):
     assert chain.restricted(rows, cols).apply(x[cols]) == pytest.approx(
         matrix[rows][:, cols] @ x[cols]
     )
+
+
+def test_a_chain_of_dense_products_is_spelled_out(pair):
+    chain, matrix = pair
+    if can_spell(chain):
+        np.testing.assert_allclose(spelled_out(chain), matrix, atol=1e-12)
+    else:
+        assert chain.nested or not all(isinstance(link.operator, Dense) for link in chain.links)
+
+
+@pytest.mark.parametrize("side", [1, 200, 300, 513])
+def test_cholesky_solves_whole_and_by_blocks(side, rng):
+    root, vector = rng.normal(size=(side, 2 * side)), rng.normal(size=side)
+    root *= rng.lognormal(0, 3, (side, 1))
+    assert Cholesky(root @ root.T).solve(root @ (root.T @ vector)) == pytest.approx(
+        vector, abs=1e-6
+    )
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1.0, 1e30])
+def test_a_rough_gram_matrix_survives_any_units(unit, rng):
+    matrix, weights = A * np.append(np.ones(98), [unit, 0.0]), rng.uniform(0, 1e60, len(A))
+    exact = matrix.T * weights @ matrix
+    sizes = np.outer(exact.diagonal() ** 0.5, exact.diagonal() ** 0.5)
+    assert (np.abs(Dense(matrix).rough_gram(weights) - exact) <= 1e-5 * sizes).all()
+
+
+@pytest.mark.parametrize(("collinearity", "digits"), [(0.0, 10), (1e4, 5)])
+def test_single_precision_is_refined_and_given_up_when_ill_conditioned(collinearity, digits, rng):
+    matrix = rng.normal(size=(4000, 120)) + collinearity * rng.normal(size=(4000, 1))
+    x, answer, out = cp.Variable(120), rng.normal(size=120), np.empty(4120)
+    factor = ByColumns(cs.translate(cp.Problem(cp.Minimize(cp.norm1(matrix @ x)))).split.matrix)
+    assert factor.system.gram.gains_by_rounding
+    factor.prepare(np.ones(4120))
+    factor.solve(np.append(answer, matrix @ answer), out)
+    assert out[:120] == pytest.approx(answer, abs=10.0**-digits)
+
+
+def image(x):
+    return cp.reshape(x, (80, 100), order="C")
+
+
+STENCILS = {
+    "differences": lambda x: cp.diff(x[3:], 2),
+    "a grid": lambda x: cp.hstack([cp.vec(cp.diff(image(x), axis=a), order="C") for a in (0, 1)]),
+    "scaled taps": lambda x: 0.3 * x[:6000] - x[700:6700] + 2 * x[2000:],
+}
+
+
+@pytest.mark.parametrize("name", STENCILS)
+def test_a_stencil_is_found_and_multiplies_like_its_matrix(name, rng):
+    x = cp.Variable(8000)
+    rows = cs.translate(cp.Problem(cp.Minimize(0), [STENCILS[name](x) == 0])).program.rows
+    stencil, matrix = find_stencil(rows, 8000), rows.matrix(8000)
+    vector, dual = rng.normal(size=16000)[::2], rng.normal(size=rows.size)
+    assert stencil.dot(vector) == pytest.approx(matrix @ vector)
+    assert stencil.adjoint(dual) == pytest.approx(dual @ matrix)
+
+
+@pytest.mark.parametrize("flaw", ["gain", "column"])
+def test_one_odd_row_is_not_taken_for_part_of_a_stencil(flaw, rng):
+    matrix = sp.lil_array(sp.diags_array([1.0, -1.0], offsets=[0, 1], shape=(6000, 6001)))
+    matrix[3000, [3001, 3007]] = [-2.0, 0.0] if flaw == "gain" else [0.0, -1.0]
+    x, vector = cp.Variable(6001), rng.normal(size=6001)
+    program = cs.translate(cp.Problem(cp.Minimize(0), [matrix.tocsr() @ x == 0])).program
+    assert program.linear_map(program.rows).apply(vector) == pytest.approx(matrix @ vector)
 
 
 def test_every_factorisation_projects_onto_the_graph(pair, rng):
@@ -103,3 +176,20 @@ def test_a_costly_factorisation_waits_until_products_have_cost_as_much(rng):
     planner = plan(cp.Problem(cp.Minimize(0), [matrix @ x <= 1]))
     assert planner.factor(0) is None
     assert planner.factor(1_000_000) is not None
+
+
+def test_a_long_band_and_a_mask_are_factored_at_once(rng):
+    x = cp.Variable(50_000)
+    assert "sparse" in plan(cp.Problem(cp.Minimize(cp.tv(x)))).factor(0).description
+    masked = cp.Problem(cp.Minimize(cp.norm1(x)), [cp.norm(x[rng.permutation(x.size)[:9000]]) <= 1])
+    assert "diagonal" in plan(masked).factor(0).description
+
+
+def test_only_correlated_measurements_are_factored_at_once(rng):
+    x, matrix = cp.Variable(2400), rng.normal(size=(500, 2400))
+    even, correlated = (
+        plan(cp.Problem(cp.Minimize(cp.norm1(x)), [(matrix + common) @ x == 1]))
+        for common in (0.0, rng.normal(size=(500, 3)) @ rng.normal(size=(3, 2400)))
+    )
+    assert even.factor(0) is None and even.factor(1000) is not None
+    assert correlated.factor(0) is not None

@@ -9,18 +9,18 @@ import pytest
 from support import assert_solves, optimum, within
 
 import cvxsubgrad as cs
+from cvxsubgrad.operators.stencil import find_stencil
+from cvxsubgrad.program.flat_objective import flat_objective
 from cvxsubgrad.split import working_set
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-WITH_BOUNDS = set(panel.MODELS) - {"max_eigenvalue", "cvar_portfolio", "transport"}
 
 
 @pytest.mark.parametrize("name", panel.MODELS)
 def test_panel_models(name):
     problem = panel.build(name, seed=1, scale=0.04 if name == "matrix_completion" else 0.1)
     result = assert_solves(problem, tol=1e-4)
-    if name in WITH_BOUNDS:
-        assert result.bound == within(result.value, 1e-3)
+    assert result.bound == within(result.value, 1e-3)
 
 
 def test_a_control_problem_built_in_a_loop_is_merged(rng):
@@ -129,6 +129,16 @@ LOPSIDED = {
     "largest": lambda x, A, b: (cp.sum_largest(A @ x - b, 20.5), []),
     "inequalities": lambda x, A, b: (cp.sum(x), [A @ x <= 1 + np.abs(b)]),
     "l1 columns": lambda x, A, b: (cp.norm1(2 * x), [A @ x == b]),
+    "pinball rows": lambda x, A, b: (cp.sum(cp.maximum(0.8 * (r := A @ x - b), -0.2 * r)), []),
+    "lasso columns": lambda x, A, b: (cp.sum_squares(A @ x - b) + cp.norm1(x), []),
+    "elastic columns": lambda x, A, b: (
+        cp.sum_squares(x) + cp.norm(A @ x - b) + cp.norm1(x) / 2,
+        [],
+    ),
+    "grouped columns": lambda x, A, b: (
+        cp.sum_squares(A @ x - b) + cp.sum(cp.norm(cp.reshape(x, (3, 1000), order="F"), axis=0)),
+        [],
+    ),
     "nonnegative columns": lambda x, A, b: (cp.sum(x), [A @ x == b, x >= 0]),
 }
 
@@ -136,12 +146,56 @@ LOPSIDED = {
 @pytest.mark.parametrize("name", LOPSIDED)
 def test_a_working_set_leaves_entries_out_and_changes_no_answer(name, rng, monkeypatch):
     sizes, reduce = [], working_set.reduced
-    monkeypatch.setattr(
-        working_set, "reduced", lambda s, kept, d: sizes.append(kept.mean()) or reduce(s, kept, d)
-    )
+
+    def noting_the_share(split, kept, dual):
+        sizes.append(kept[: split.columns].mean() if "columns" in name else kept.mean())
+        return reduce(split, kept, dual)
+
+    monkeypatch.setattr(working_set, "reduced", noting_the_share)
     matrix = rng.normal(size=(10, 3000) if "columns" in name else (3000, 10))
     objective, constraints = LOPSIDED[name](
         cp.Variable(matrix.shape[1]), matrix, rng.normal(size=len(matrix))
     )
     assert_solves(cp.Problem(cp.Minimize(objective), constraints), tol=1e-7)
     assert min(sizes) < 0.2
+
+
+def test_an_image_is_denoised_block_by_block_through_a_stencil(rng, monkeypatch):
+    monkeypatch.setattr("cvxsubgrad.split.blocks._BLOCK_ENTRIES", 1500)
+    image = cp.Variable((73, 76))
+    fit = cp.sum_squares(cp.multiply(rng.uniform(1, 2, image.shape), image) - np.eye(73, 76))
+    problem = cp.Problem(cp.Minimize(fit + 0.3 * cp.tv(image)))
+    assert find_stencil(cs.translate(problem).split.matrix.head.linear, image.size) is not None
+    assert_solves(problem, tol=1e-5)
+
+
+@pytest.mark.parametrize("atom", [cp.maximum, cp.minimum])
+def test_a_pinball_loss_is_a_hinge_unless_one_line_would_drown_the_other(atom, rng):
+    x, point, sense = cp.Variable(300), rng.normal(size=300), 1 if atom is cp.maximum else -1
+    for slope, name in ((0.3, "positive part"), (1e14, "maximum")):
+        total = cp.sum(atom(slope * (x - 50 * sense), -0.7 * (x - 50 * sense)))
+        model, x.value = cs.translate(cp.Problem(cp.Minimize(sense * total))), point
+        assert model.program.functions[0][0].name == name
+        assert model.objective(point)[0] == pytest.approx(sense * total.value, rel=1e-12)
+
+
+OBJECTIVES = {
+    "one term": (True, lambda x, A: cp.norm1(A @ x - 1)),
+    "several": (True, lambda x, A: 2 * cp.max(A @ x) + cp.sum(cp.huber(x)) - cp.sum(A @ x) + 4),
+    "a shared product": (False, lambda x, A: cp.norm1(v := A @ x) + cp.max(v)),
+    "nested": (False, lambda x, A: cp.exp(cp.norm1(x) / 100)),
+    "behind a product": (False, lambda x, A: cp.sum(np.abs(A) @ cp.abs(x))),
+    "a domain": (False, lambda x, A: -cp.sum(cp.log(x + 9))),
+}
+
+
+@pytest.mark.parametrize("name", OBJECTIVES)
+def test_the_shorter_sweep_agrees_with_the_tape_where_it_applies(name, rng):
+    applies, build = OBJECTIVES[name]
+    objective = build(cp.Variable(100), rng.normal(size=(300, 100)))
+    model, point = cs.translate(cp.Problem(cp.Minimize(objective))), rng.normal(size=100)
+    flat = flat_objective(model.program)
+    assert (flat is not None) == applies
+    if applies:
+        for ours, tapes in zip(flat(point), model.objective(point)):
+            assert ours == pytest.approx(tapes)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from math import inf
 
+import numpy as np
+
 from ..arrays import Array
 from ..split.dual_bound import DualBound
 from ..split.residuals import Measurement
@@ -15,7 +17,7 @@ from .iterate import Dual, Task
 _EARLY_SHARE, _LATE_SHARE, _POLISH_SHARE = 0.03, 0.2, 0.5
 # A bound may end the run once the slack is this share of the gap allowed.
 _CLOSE = 0.8
-# A correction that costs no more than this is never refused.
+# A cost that nobody notices.
 _SMALL_COST = 2e7
 
 
@@ -35,6 +37,8 @@ class Prover:
         is_close = seen.slack <= _CLOSE * allowed
         is_feasible = seen.violation <= task.tol
         is_ripe = is_close and is_feasible and seen.dual_residual <= 0.1
+        # A run that costs little anyway goes on, and gains accuracy in its point.
+        is_ripe &= urgent or work >= _SMALL_COST / 2
         if is_ripe and self._try_polish(seen, max(_POLISH_SHARE * work, _SMALL_COST * urgent)):
             return
         is_late = is_close and abs(seen.value - seen.dual_value) <= 100 * allowed
@@ -52,6 +56,17 @@ class Prover:
             if seen.value - bound <= seen.overshoot + abs(seen.value - seen.dual_value):
                 return Dual(multipliers(dual), bound, 0.0)
         return Dual(multipliers(seen.dual), seen.dual_value, seen.dual_residual)
+
+    def shortfall(self, seen: Measurement) -> float | None:
+        """That of `seen`, if some dual is good enough to price its violation."""
+        if not seen.violation or (seen.dual_residual < 0.01 and seen.inside_domain):
+            return seen.shortfall
+        if self._polished is None or seen.excess is None or not seen.inside_domain:
+            return None
+        dual, bound = self._polished
+        if not seen.value - bound <= self.task.allowed_gap(seen.value, bound):
+            return None
+        return max(seen.shortfall, float(seen.excess @ np.abs(dual)))
 
     def _try_polish(self, seen: Measurement, budget: float) -> bool:
         polish = self.stepper.polish()

@@ -109,11 +109,9 @@ class Search:
 
     def _judge(self, iterate: Iterate, seen: Measurement, last: bool) -> None:
         task, stepper, passed = self.task, self.stepper, seen.error() <= self.task.tol
-        if (seen.dual_residual < 0.01 and seen.inside_domain) or not seen.violation:
-            iterate.shortfall = seen.shortfall
         self.prover.consider(seen, urgent=last or passed)
         iterate.bound = bound = self.prover.bound
-        iterate.dual = self.prover.best_dual(seen)
+        iterate.dual, iterate.shortfall = self.prover.best_dual(seen), self.prover.shortfall(seen)
         if passed:
             # A bound that trails far behind, or a point just outside a domain, gets more time.
             self._passed_at = min(self._passed_at, stepper.iterations)

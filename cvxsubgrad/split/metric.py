@@ -104,8 +104,10 @@ class Metric:
         total_primal, total_dual = float(primal.sum()), float(dual.sum())
         if not 0 < total_primal + total_dual < inf:
             return
+        # While the weight is a guess, an entry's imbalance says little about that entry.
+        is_first = self._last_ratio == 1
         self._rebalance(total_primal**0.5, total_dual**0.5)
-        if self.held or not (total_primal > 0 and total_dual > 0):
+        if is_first or self.held or not (total_primal > 0 and total_dual > 0):
             return
         primal /= total_primal
         dual /= total_dual

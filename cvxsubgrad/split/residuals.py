@@ -24,6 +24,8 @@ class Measurement:
     inside_domain: bool
     #: How far below the optimum infeasibility may have brought `value`, priced by the dual.
     shortfall: float
+    #: How far each entry that a set or a domain restricts is from where it should be.
+    excess: Array | None
     point: Array
     #: How far the point is from the graph, relative to its length.
     primal_residual: float
@@ -75,14 +77,15 @@ class Meter:
         pushed = split.matrix.adjoint(dual[n:])
         dual = self._with_best_limits(point, dual, pushed)
         residual = split.cost + pushed + dual[:n]
-        shortfall = off_graph = 0.0
+        excess, off_graph = None, 0.0
         if self.tape.constrained or self.tape.has_domain:
             columns = point[:n].copy()
             columns[split.variable_columns] = x
             mismatch = np.abs(split.lifted(columns) - point)
             off_graph = length(mismatch * root)
-            shortfall = float((mismatch * self._restricted) @ np.abs(dual))
+            excess = np.multiply(mismatch, self._restricted, out=mismatch)
         violation = sweep.violation()
+        excess = excess if violation > 0 else None
         residual_size, dual_size = length(residual / root[:n]), length(dual / root)
         point_size = max(length(point * root), self.data_sizes[0])
         reference = max(self._cost_size, dual_size, 1e-3 * self.data_sizes[1]) or 1.0
@@ -96,7 +99,8 @@ class Meter:
             value=sweep.value,
             violation=violation,
             inside_domain=not sweep.breach,
-            shortfall=shortfall if violation > 0 else 0.0,
+            shortfall=0.0 if excess is None else float(excess @ np.abs(dual)),
+            excess=excess,
             point=point,
             primal_residual=off_graph / max(point_size, TINY),
             dual=dual,
