@@ -16,7 +16,7 @@ KINKED = {
     "l1": lambda x, A, b: (cp.norm1(A @ x - b), []),
     "l∞": lambda x, A, b: (cp.norm_inf(A @ x - b), []),
     "hinge": lambda x, A, b: (cp.sum(cp.pos(b - A @ x)) + cp.sum_squares(x), []),
-    "tail": lambda x, A, b: (cp.sum_largest(A @ x - b, 90.5), [cp.sum(x) == 1, x >= 0]),
+    "tail": lambda x, A, b: (cp.sum_largest(A @ x - b, 90), [cp.sum(x) == 1, x >= 0]),
 }
 
 
