@@ -36,7 +36,7 @@ def test_a_polish_proves_the_gap_sooner_and_gives_the_dual_values(name, rng, mon
     if constraints:
         priced = sum(cp.sum(cp.multiply(c.dual_value, c.expr)) for c in constraints)
         assert optimum(cp.Problem(cp.Minimize(objective + priced))) >= result.bound - 1e-6
-    monkeypatch.setattr(WorkingSet, "polish", lambda self: None)
+    monkeypatch.setattr(WorkingSet, "polish", lambda *_: None)
     assert result.iterations < cs.solve(problem, tol=1e-4, warm_start=False).iterations
 
 

@@ -17,6 +17,8 @@ from .iterate import Dual, Task
 _EARLY_SHARE, _LATE_SHARE, _POLISH_SHARE = 0.03, 0.2, 0.5
 # A bound may end the run once the slack is this share of the gap allowed.
 _CLOSE = 0.8
+# A weak polish settles in fewer steps, and a strong one gives the better bound.
+_FIRST_STRENGTH, _STRENGTH_STEP, _GREATEST_STRENGTH = 0.15, 8.0, 100.0
 # A cost that nobody notices.
 _SMALL_COST = 2e7
 
@@ -25,6 +27,7 @@ class Prover:
     def __init__(self, dual_bound: DualBound, stepper: WorkingSet, task: Task) -> None:
         self.dual_bound, self.stepper, self.task = dual_bound, stepper, task
         self.bound, self._polish_spent = -inf, 0.0
+        self._strength = _FIRST_STRENGTH
         self._polished: tuple[Array, float] | None = None
 
     def consider(self, seen: Measurement, urgent: bool) -> None:
@@ -69,12 +72,14 @@ class Prover:
         return max(seen.shortfall, float(seen.excess @ np.abs(dual)))
 
     def _try_polish(self, seen: Measurement, budget: float) -> bool:
-        polish = self.stepper.polish()
+        polish = self.stepper.polish(self._strength)
         if polish is None or self._polish_spent + polish.expected_cost() > budget:
             return False
         dual = self.stepper.polished_dual(polish)
         self._polish_spent += 2 * polish.spent
         bound = -inf if dual is None else self.dual_bound(seen.point, dual, polished=True)
+        factor = _STRENGTH_STEP if bound > -inf else 1 / _STRENGTH_STEP
+        self._strength = min(max(factor * self._strength, _FIRST_STRENGTH / 5), _GREATEST_STRENGTH)
         if dual is not None and bound > self.bound:
             self.bound, self._polished = bound, (dual, bound)
         return seen.value - bound <= 10 * self.task.allowed_gap(seen.value, bound)

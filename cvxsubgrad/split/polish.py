@@ -22,8 +22,6 @@ from .term import Term
 
 _MOST_COLUMNS, _MOST_LEVELS = 2000, 5
 _USUAL_STEPS, _MOST_STEPS, _MOST_TRIALS = 8, 20, 12
-# A lower penalty leaves more entries at a kink, so that fewer steps are needed.
-_PENALTY_SHARE = 0.15
 _REDUCTION, _RIDGE, _NUDGE = 1e-7, 1e-9, 1e-7
 
 
@@ -45,7 +43,6 @@ def can_polish(split: Split) -> bool:
 class Polish:
     def __init__(self, split: Split, metric: Array, base: Array) -> None:
         """`metric` is the penalty, and residuals are measured in `base`."""
-        metric = _PENALTY_SHARE * metric
         self.split, self.metric, self.gram = split, metric, Gram(split.matrix)
         self._root = np.sqrt(base[: split.columns])
         self.steps = [(Block(term), term.steps(metric)) for term in split.terms]

@@ -88,14 +88,14 @@ class WorkingSet:
     def by_products(self) -> bool:
         return isinstance(self.halpern.update, ProductUpdate)
 
-    def polish(self) -> Polish | SpectralPolish | None:
-        """A polish of the entries in use, if they allow one."""
+    def polish(self, strength: float) -> Polish | SpectralPolish | None:
+        """A polish of the entries in use, if they allow one. `strength` scales its penalty."""
         halpern = self.halpern
         if self.is_whole and can_polish_spectral(self.split):
             return SpectralPolish(self.split, self.metric.base)
         if not can_polish(halpern.split) or (self._of_columns and not self.is_whole):
             return None
-        return Polish(halpern.split, halpern.penalty(), halpern.metric.base)
+        return Polish(halpern.split, strength * halpern.penalty(), halpern.metric.base)
 
     def polished_dual(self, polish: Polish | SpectralPolish) -> Array | None:
         part, dual = polish(*self.halpern.update.pair()), self._dual.copy()

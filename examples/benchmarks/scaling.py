@@ -73,11 +73,20 @@ def control_loop(horizon: int) -> None:
     )
 
 
-def growth(models: list[str], scale: float) -> None:
+def bare_products(scale: float) -> None:
+    """The least that an iteration on dense data must do, and so the growth that it must show."""
+    rng, times = np.random.default_rng(0), []
+    for rows in (int(10_000 * scale), int(100_000 * scale)):
+        A, x = rng.normal(size=(rows, 200)), np.ones(200)
+        times.append(np.median([seconds(lambda A=A, x=x: (A @ x) @ A) for _ in range(30)]))
+    print(f"a bare pair of products with lad's matrix grows {times[1] / times[0]:.0f} times")
+
+
+def growth(models: list[str], scale: float, repeats: int) -> None:
     print("\n| model | ms per iteration | at 10× the data | added MB | at 10× the data |")
     print("| --- | ---: | ---: | ---: | ---: |")
     for model in models:
-        runs = [speed.run_apart(model, "ours", 1e-4, 0, size) for size in (scale, 10 * scale)]
+        runs = [speed.median_run(model, 1e-4, 0, size, repeats) for size in (scale, 10 * scale)]
         times = [
             f"{1e3 * r['seconds'] / r['iterations']:.1f}" if "value" in r else "-" for r in runs
         ]
@@ -101,7 +110,8 @@ def main() -> None:
         textbook_iteration(rows, cols, 20 if quick else 5000)
     lasso_path(0.05 if quick else 1.0)
     control_loop(20 if quick else 1000)
-    growth(["lad"] if quick else list(panel.MODELS), 0.03 if quick else 1.0)
+    bare_products(0.03 if quick else 1.0)
+    growth(["lad"] if quick else list(panel.MODELS), *((0.03, 1) if quick else (1.0, 3)))
     huge_regression(0.1 if quick else 100.0)
 
 

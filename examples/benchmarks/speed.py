@@ -82,6 +82,11 @@ def run_apart(*arguments: object) -> dict:
     return json.loads(lines[-1]) if child.returncode == 0 else {"status": "failed"}
 
 
+def median_run(model: str, tol: float, seed: int, scale: float, repeats: int) -> dict:
+    runs = [run_apart(model, "ours", tol, seed, scale) for _ in range(repeats)]
+    return sorted(runs, key=lambda run: run.get("seconds", math.inf))[repeats // 2]
+
+
 def true_optimum(runs: dict[str, dict], model: str, args: argparse.Namespace) -> float:
     if runs.get("CLARABEL", {}).get("status") == "optimal":
         return runs["CLARABEL"]["value"]
@@ -97,8 +102,7 @@ def cell(run: dict) -> str:
 def compare(model: str, args: argparse.Namespace) -> float:
     """Print the model's row. Returns the ratio to the faster peer; NaN if ours does not count."""
     runs = {s: run_apart(model, s, args.tol, args.seed, args.scale) for s in args.peers}
-    ours = [run_apart(model, "ours", args.tol, args.seed, args.scale) for _ in range(args.repeats)]
-    runs["ours"] = own = sorted(ours, key=lambda run: run.get("seconds", math.inf))[len(ours) // 2]
+    runs["ours"] = own = median_run(model, args.tol, args.seed, args.scale, args.repeats)
     optimum = true_optimum(runs, model, args)
     for run in runs.values():
         if "value" in run:
