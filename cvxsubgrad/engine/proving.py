@@ -13,7 +13,7 @@ from ..split.restoration import RESTORING_PRICE
 from ..split.working_set import WorkingSet
 from .iterate import Dual, Task
 
-# The share of the iterations' work that bounds may take: early on, and once one may end the run.
+# The share of a run's work that bounds may take: early on, and once one may end the run.
 _EARLY_SHARE, _LATE_SHARE, _POLISH_SHARE = 0.03, 0.2, 0.5
 # A bound may end the run once the slack is this share of the gap allowed.
 _CLOSE = 0.8
@@ -30,9 +30,9 @@ class Prover:
         self._strength = _FIRST_STRENGTH
         self._polished: tuple[Array, float] | None = None
 
-    def consider(self, seen: Measurement, urgent: bool) -> None:
-        """Try for a bound if it is likely to end the run, or costs little."""
-        task, dual_bound, work = self.task, self.dual_bound, self.stepper.work
+    def consider(self, seen: Measurement, urgent: bool, work: float) -> None:
+        """Try for a bound if it is likely to end the run, or costs little beside all its `work`."""
+        task, dual_bound = self.task, self.dual_bound
         allowed = task.allowed_gap(seen.value, seen.dual_value)
         mended = seen.value + RESTORING_PRICE * seen.shortfall
         if not dual_bound.possible or (mended - self.bound <= allowed and not urgent):

@@ -53,15 +53,18 @@ class Search:
             self.planner = Planner(split.matrix, base)
         task.check_time()
         self.meter = Meter(model.tape, split, base, task.tol)
-        self.metric, dual = Metric(split, base, *self.meter.data_sizes), np.zeros(split.size)
-        point = split.lifted(x)
+        self.metric = Metric(split, base, *self.meter.data_sizes)
         warm = old is not None and np.allclose(task.start, old.seen.x, rtol=1e-12, atol=0)
         if old is not None and warm:
             point, dual = old.seen.point, old.seen.dual
             self.metric.resume(old.metric)
+        else:
+            point, dual = split.lifted(x), np.zeros(split.size)
         self.stepper = WorkingSet(split, self.metric, self.planner, point, dual, warm)
         self.prover = Prover(DualBound(split, base), self.stepper, task)
         self.is_feasible, self._passed_at = False, inf
+        # Setting up costs about as much as three checks.
+        self._other_work = 3 * self.meter.cost
 
     def iterates(self, done: int) -> Generator[Iterate, None, int]:
         """Yields at each check. On finding a descent ray, returns the iterations so far."""
@@ -109,7 +112,8 @@ class Search:
 
     def _judge(self, iterate: Iterate, seen: Measurement, last: bool) -> None:
         task, stepper, passed = self.task, self.stepper, seen.error() <= self.task.tol
-        self.prover.consider(seen, urgent=last or passed)
+        self._other_work += self.meter.cost
+        self.prover.consider(seen, last or passed, stepper.work + self._other_work)
         iterate.bound = bound = self.prover.bound
         iterate.dual, iterate.shortfall = self.prover.best_dual(seen), self.prover.shortfall(seen)
         if passed:

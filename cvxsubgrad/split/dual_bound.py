@@ -82,6 +82,9 @@ class DualBound:
         target, correct = dual[:n].copy(), None
         # A column that is not at rest on a limit of its own would be pushed out unless it is held.
         pinned = (target == hard_low[:n]) | (target == hard_high[:n])
+        # With many rows to spare, holding the others too costs less than starting over for them.
+        if 2 * pinned.sum() > n and np.count_nonzero(((low < dual) & (dual < high))[n:]) > 5 * n:
+            pinned[:] = True
         for _ in range(_ROUNDS):
             dual[:n] = -self.split.cost - self.split.matrix.adjoint(dual[n:])
             self.spent += self.split.matrix.cost + 30 * dual.size + 50_000

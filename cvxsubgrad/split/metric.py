@@ -42,7 +42,7 @@ class Metric:
     def resume(self, old: Metric) -> None:
         """Start from what an earlier solve learnt, with less confidence."""
         self.weight = self._first = old.weight
-        self.factors = old.factors**0.5
+        self.factors = old.factors**0.25
 
     def restricted(self, part: Split, kept: Array) -> Metric:
         metric = Metric(part, self.base[kept], *self._sizes)

@@ -69,12 +69,13 @@ class Meter:
         self.cost = tape.sweep_cost + 3 * split.matrix.cost + 40 * split.size + 100 * CALL_COST
         self._cost_size = length(split.cost / self.root[: split.columns])
 
-    def __call__(self, point: Array, dual: Array) -> Measurement:
+    def __call__(self, point: Array, dual: Array, pushed: Array | None = None) -> Measurement:
+        """`pushed` is the matrix's adjoint applied to the rows' dual, if that is at hand."""
         split, n, root = self.split, self.split.columns, self.root
         x, sweep = into_domain(
             self.tape, split.variable_box, point[split.variable_columns], self.tol
         )
-        pushed = split.matrix.adjoint(dual[n:])
+        pushed = split.matrix.adjoint(dual[n:]) if pushed is None else pushed
         dual = self._with_best_limits(point, dual, pushed)
         residual = split.cost + pushed + dual[:n]
         excess, off_graph = None, 0.0

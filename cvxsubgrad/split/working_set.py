@@ -54,7 +54,8 @@ class WorkingSet:
         self._kept, self._margins = np.ones(split.size, dtype=bool), np.zeros(0)
         kept = self._kept
         if self._is_greedy or (warm and self._terms):
-            self._complete(point.copy(), dual.copy() if warm else _row_slopes(split, point))
+            slopes = dual.copy() if warm else _row_slopes(split, point)
+            self._complete(point.copy(), slopes, split.matrix.adjoint(slopes[split.columns :]))
             kept = self._choice()
         self._iterate_on(kept, point, dual)
 
@@ -71,8 +72,8 @@ class WorkingSet:
         self.halpern.step(exact)
         self.iterations += 1
 
-    def pair(self) -> tuple[Array, Array]:
-        """A point of the whole split, and a subgradient there."""
+    def pair(self) -> tuple[Array, Array, Array]:
+        """A point of the whole split, a subgradient there, and the adjoint of its rows."""
         point, dual = self.halpern.update.pair()
         if not self.is_whole:
             part, part_dual = point, dual
@@ -80,9 +81,10 @@ class WorkingSet:
             point[self._kept], dual[self._kept] = part, part_dual
             self.metric.weight = self.halpern.metric.weight
             self.metric.factors[self._kept] = self.halpern.metric.factors
+        pushed = self.split.matrix.adjoint(dual[self.split.columns :])
         if self._terms:
-            self._complete(point, dual)
-        return point, dual
+            self._complete(point, dual, pushed)
+        return point, dual, pushed
 
     @property
     def by_products(self) -> bool:
@@ -104,12 +106,12 @@ class WorkingSet:
         dual[self._kept] = part
         return dual
 
-    def _complete(self, point: Array, dual: Array) -> None:
+    def _complete(self, point: Array, dual: Array, pushed: Array) -> None:
         """Fill in the entries that are left out, and note every entry's margin."""
         split, n, out = self.split, self.split.columns, ~self._kept
         self._margins = np.full(split.size, -np.inf)
         if self._of_columns:
-            wanted = -split.cost - split.matrix.adjoint(dual[n:])
+            wanted = -split.cost - pushed
         elif out.any():
             point[out] = split.lifted(point[:n])[out]
         for term in self._terms:

@@ -48,10 +48,16 @@ def lasso_path(scale: float) -> None:
     def build(price: object) -> cp.Problem:
         return cp.Problem(cp.Minimize(cp.sum_squares(product) / 2 + price * cp.norm1(x)))
 
-    cold = sum(seconds(lambda w=w: cs.solve(build(w), warm_start=False)) for w in weights)
-    problem, warm, x.value = build(weight), 0.0, None
-    for weight.value in weights:
-        warm += seconds(lambda: cs.solve(problem))
+    def path() -> None:
+        problem, x.value = build(weight), None
+        for weight.value in weights:
+            cs.solve(problem)
+
+    def afresh() -> None:
+        for price in weights:
+            cs.solve(build(price), warm_start=False)
+
+    warm, cold = np.min([(seconds(path), seconds(afresh)) for _ in range(5)], axis=0)
     print(f"lasso path of 20 points: {warm:.2f} s, {warm / cold:.2f} of 20 cold solves")
 
 
