@@ -86,3 +86,15 @@ def test_a_lagging_violation_is_mended(monkeypatch):
     assert max(np.max(c.violation()) for c in problem.constraints) <= 3e-4
     monkeypatch.setattr(search, "restored", lambda *_: [])
     assert result.iterations < cs.solve(problem, tol=1e-4, warm_start=False).iterations
+
+
+def test_a_polish_that_breaks_down_costs_only_time(monkeypatch):
+    calls = []
+
+    def singular(*_):
+        calls.append(1)
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr("cvxsubgrad.split.polish.Polish.__call__", singular)
+    assert cs.solve(panel.build("lad", scale=0.3), tol=1e-4).status == cp.OPTIMAL
+    assert calls

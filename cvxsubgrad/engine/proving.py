@@ -75,7 +75,7 @@ class Prover:
         polish = self.stepper.polish(self._strength)
         if polish is None or self._polish_spent + polish.expected_cost() > budget:
             return False
-        dual = self.stepper.polished_dual(polish)
+        dual = self.stepper.polished_dual(polish, self.task.deadline)
         self._polish_spent += 2 * polish.spent
         bound = -inf if dual is None else self.dual_bound(seen.point, dual, polished=True)
         factor = _STRENGTH_STEP if bound > -inf else 1 / _STRENGTH_STEP

@@ -6,6 +6,8 @@ a kink enter its Gram matrices. See Li, Sun and Toh, SIAM J. Optim. 28(1), 2018.
 
 from __future__ import annotations
 
+from time import perf_counter
+
 import numpy as np
 
 from ..arrays import TINY, Array, length
@@ -59,8 +61,8 @@ class Polish:
         gram = self.gram.cost * min(active / matrix.shape[0], 1.0)
         return gram + Cholesky.costs(matrix.shape[1])[0] / 2 + 2 * matrix.cost + 50 * CALL_COST
 
-    def __call__(self, point: Array, dual: Array) -> Array | None:
-        """The new dual; None if Newton's method does not settle."""
+    def __call__(self, point: Array, dual: Array, deadline: float) -> Array | None:
+        """The new dual; None if Newton's method does not settle, or not in time."""
         split, n = self.split, self.split.columns
         before = split.lifted(point[:n]) + dual / self.metric
         dual, enough = self._dual(before), None
@@ -70,6 +72,8 @@ class Polish:
             enough = _REDUCTION * size if enough is None else enough
             if size <= enough:
                 return dual
+            if perf_counter() >= deadline:
+                break
             direction = split.lifted(-np.linalg.solve(self._hessian(before, dual), residual))
             before, dual = self._searched(before, direction, float(residual @ direction[:n]))
         return None

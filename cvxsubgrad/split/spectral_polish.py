@@ -6,6 +6,8 @@ Any straight correction would leave the cone, since the dual has low rank. So ea
 
 from __future__ import annotations
 
+from time import perf_counter
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -88,8 +90,8 @@ class SpectralPolish:
         n = self.split.columns
         return (BLOCKED_FLOP_COST * n + 3) * n * unknowns + Cholesky.costs(n)[0] + 100 * CALL_COST
 
-    def __call__(self, point: Array, dual: Array) -> Array | None:
-        """The new dual; None if the steps do not settle."""
+    def __call__(self, point: Array, dual: Array, deadline: float) -> Array | None:
+        """The new dual; None if the steps do not settle, or not in time."""
         split, n, dual = self.split, self.split.columns, dual.copy()
         rows, root = split.matrix.sparse(), np.sqrt(self.base[:n])
         parts = [_Part(t, column, rows, dual) for t in self._terms for column in range(t.shape[1])]
@@ -111,7 +113,7 @@ class SpectralPolish:
             size = length(residual / root)
             if size <= 0.1 * ROUNDING * length(dual / np.sqrt(self.base)):
                 return dual
-            if not size < 0.5 * before:
+            if not size < 0.5 * before or perf_counter() >= deadline:
                 return None
             before, self.spent = size, self.spent + self._step_cost(unknowns)
             blocks = [linear, *(_tangent(p) * unit for p, unit in zip(parts, units[1:]))]

@@ -99,10 +99,14 @@ class WorkingSet:
             return None
         return Polish(halpern.split, strength * halpern.penalty(), halpern.metric.base)
 
-    def polished_dual(self, polish: Polish | SpectralPolish) -> Array | None:
-        part, dual = polish(*self.halpern.update.pair()), self._dual.copy()
+    def polished_dual(self, polish: Polish | SpectralPolish, deadline: float) -> Array | None:
+        try:
+            part = polish(*self.halpern.update.pair(), deadline)
+        except np.linalg.LinAlgError:
+            return None
         if part is None:
             return None
+        dual = self._dual.copy()
         dual[self._kept] = part
         return dual
 
