@@ -49,6 +49,10 @@ class Prover:
         share = _LATE_SHARE if is_late else _EARLY_SHARE
         if urgent or dual_bound.next_total < share * work:
             limit = inf if urgent else max(share * work, _SMALL_COST)
+            if dual_bound.can_shrink and seen.dual_residual <= task.tol:
+                self.bound = max(self.bound, dual_bound(seen.point, seen.dual, polished=True))
+                if seen.value - self.bound <= 0.5 * allowed:
+                    return
             self.bound = max(self.bound, dual_bound(seen.point, seen.dual, limit=limit))
 
     def best_dual(self, seen: Measurement) -> Dual:

@@ -38,6 +38,15 @@ class DualBound:
         return self.split.exact and self.split.free <= _MOST_PINNED
 
     @cached_property
+    def _ignores_size(self) -> bool:
+        return not (self.split.cost.any() or any(t.function.slope_total for t in self.split.terms))
+
+    @property
+    def can_shrink(self) -> bool:
+        """Whether a bound is likely to need no factorisation, if the dual counts as polished."""
+        return self._ignores_size and not self.split.free
+
+    @cached_property
     def _keeps_totals(self) -> bool:
         """Whether corrections may move the duals of maxima. If they are many, they stay put."""
         terms = self.split.row_terms
@@ -57,7 +66,7 @@ class DualBound:
     def _attempt(self, point: Array, dual: Array, polished: bool) -> float:
         low, high = self._limits(dual)
         dual = np.clip(dual, low, high)
-        if self.split.cost.any() or any(t.function.slope_total for t in self.split.terms):
+        if not self._ignores_size:
             fits = self._correct(dual, (low, high), (low, high))
             return self._verified(point, dual, low, high, shrink=False) if fits else -inf
         # Nothing depends on the dual's size, so shrinking it mends any excess over a nonzero limit.

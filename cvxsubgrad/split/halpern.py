@@ -21,9 +21,10 @@ _GRAPH_RESTARTS = 0.2, 0.5, 0.12
 _TEST_EVERY, _SHORTEST_EPOCH = 4, 8
 # The first metric is a guess, so the epochs of this many iterations may be shorter still.
 _OPENING = 16
-# The metric changes once iterations have cost the first share of a fresh factorisation; a change
-# costs about the second, since most of the Gram matrix is kept.
-_WAIT_SHARE, _UPDATE_SHARE = 0.3, 0.5
+# The metric changes once iterations have cost this share of a fresh factorisation.
+_WAIT_SHARE, _WARM_WAIT_SHARE = 0.3, 1.5
+# A change costs about this share, since most of the Gram matrix is kept.
+_UPDATE_SHARE = 0.5
 
 
 class Halpern:
@@ -89,12 +90,13 @@ class Halpern:
         update, pair = self.update, self.update.pair()
         start = update.restart_pair()
         moves = pair[0] - self._last_pair[0], pair[1] - self._last_pair[1]
+        wait = _WAIT_SHARE if self.metric.is_guess else _WARM_WAIT_SHARE
         if not isinstance(update, GraphUpdate):
             self.metric.learn_uniform(*moves)
             if not self._adopt_factor():
                 update.set_metric(self.metric.uniform())
             self._last_pair = pair
-        elif self.work - self._changed_at >= _WAIT_SHARE * update.factor.prepare_cost:
+        elif self.work - self._changed_at >= wait * update.factor.prepare_cost:
             self.metric.learn_entrywise(*moves, update.metric)
             self.metric.stay_near(*pair)
             update.set_metric(self.metric.entrywise())

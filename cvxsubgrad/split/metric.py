@@ -34,6 +34,8 @@ class Metric:
         self.weight = dual_size / primal_size if primal_size > 0 and dual_size > 0 else 1.0
         self._sizes = primal_size, dual_size
         self._first, self._last_ratio = self.weight, 1.0
+        #: False if it comes from an earlier solve.
+        self.is_guess = True
         #: While this is set, the entries keep their factors.
         self.held = False
         # A sum of squares has the metric of its own curvature.
@@ -42,11 +44,12 @@ class Metric:
     def resume(self, old: Metric) -> None:
         """Start from what an earlier solve learnt, with less confidence."""
         self.weight = self._first = old.weight
-        self.factors = old.factors**0.25
+        self.factors, self.is_guess = old.factors**0.25, False
 
     def restricted(self, part: Split, kept: Array) -> Metric:
         metric = Metric(part, self.base[kept], *self._sizes)
         metric.factors, metric.weight = self.factors[kept], self.weight
+        metric.is_guess = self.is_guess
         metric._first, metric._last_ratio = self._first, self._last_ratio
         return metric
 
