@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 
 import numpy as np
 import scipy.sparse as sp
@@ -80,9 +81,9 @@ class Gram:
             return 2 * self.size * self.chain.cost
         head = self.chain.head.linear
         counts = np.bincount(head.cols) if self.transposed else head.counts
-        shapes = [link.operator.shape for link in self.chain.links]
-        side = sum(shape[0 if self.transposed else 1] for shape in shapes)
-        blocked = BLOCKED_FLOP_COST * side * sum(rows * cols for rows, cols in shapes)
+        operators = [link.operator for link in self.chain.links]
+        side = sum(operator.shape[0 if self.transposed else 1] for operator in operators)
+        blocked = BLOCKED_FLOP_COST * side * sum(min(o.entries, prod(o.shape)) for o in operators)
         return blocked + _SPARSE_PRODUCT_COST * float(counts @ counts) + 2 * self.size**2
 
     @cached_property

@@ -1,6 +1,8 @@
 """Overheads and growth: each figure is a ratio or a difference to a peer in the same run."""
 
 import argparse
+import cProfile
+import pstats
 import time
 from collections.abc import Callable
 
@@ -79,6 +81,18 @@ def control_loop(horizon: int) -> None:
     )
 
 
+def bound_shares(scale: float) -> None:
+    shares = {}
+    for model in panel.MODELS:
+        profile = cProfile.Profile()
+        result = profile.runcall(cs.solve, panel.build(model, scale=scale), tol=1e-4)
+        proving = pstats.Stats(profile).get_stats_profile().func_profiles["consider"]
+        shares[model] = proving.cumtime / result.seconds
+    most = max(shares, key=shares.get)
+    median = np.median(list(shares.values()))
+    print(f"bounds take {median:.0%} of the median run, and at most {shares[most]:.0%} ({most})")
+
+
 def bare_products(scale: float) -> None:
     """The least that an iteration on dense data must do, and so the growth that it must show."""
     rng, times = np.random.default_rng(0), []
@@ -116,6 +130,7 @@ def main() -> None:
         textbook_iteration(rows, cols, 20 if quick else 5000)
     lasso_path(0.05 if quick else 1.0)
     control_loop(20 if quick else 1000)
+    bound_shares(0.03 if quick else 1.0)
     bare_products(0.03 if quick else 1.0)
     growth(["lad"] if quick else list(panel.MODELS), *((0.03, 1) if quick else (1.0, 3)))
     huge_regression(0.1 if quick else 100.0)
