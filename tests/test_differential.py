@@ -78,6 +78,14 @@ def test_no_false_claim_on_the_paths_for_large_problems(paths, request, monkeypa
     assert statuses[cp.OPTIMAL] >= 0.5 * statuses.total()
 
 
+def test_a_violation_that_stands_still_is_not_priced_by_its_growing_multiplier(monkeypatch):
+    monkeypatch.setattr("cvxsubgrad.split.planning.Planner.factor", lambda *_: None)
+    recipe = seeded_recipe(1506)
+    problem, factor = recipe.build(scaled=True)
+    result = cs.solve(problem, max_iters=600)
+    assert not false_claim(result, *truth(recipe), factor, recipe.maximize, 1e-5)
+
+
 @pytest.mark.parametrize(
     ("algorithm", "seed"),
     [("bundle", 189), ("auto", 2401)],

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, isfinite
 
 import numpy as np
@@ -14,6 +14,8 @@ from ..program.tape import Tape
 from ..sets.box import Box
 from .scaling import data_sizes
 from .split import Split
+
+_STILL, _UNDERPRICED = 0.01, 1e3
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,19 @@ class Measurement:
         gap = self.value - self.dual_value
         objective = max(abs(gap) + self.overshoot, 2 * self.shortfall) / scale
         return max(objective, self.violation, self.dual_residual)
+
+    def after(self, earlier: Measurement | None) -> Measurement:
+        """With a far larger shortfall, unless the excess is seen to change.
+
+        While an excess stands still its multipliers keep growing, so they underprice it.
+        """
+        if self.excess is None:
+            return self
+        if earlier is not None:
+            change = self.excess if earlier.excess is None else self.excess - earlier.excess
+            if float(np.abs(change) @ np.abs(self.dual)) > _STILL * self.shortfall:
+                return self
+        return replace(self, shortfall=_UNDERPRICED * self.shortfall)
 
 
 class Meter:
