@@ -207,3 +207,12 @@ def test_the_problem_carries_the_result(rng):
     with pytest.warns(UserWarning, match="limit of 1 iterations"):
         problem.solve(method="subgradient", algorithm="subgradient", max_iters=1, warm_start=False)
     assert problem.constraints[0].dual_value is None
+
+
+@pytest.mark.parametrize("norm", [cp.norm_inf, cp.norm1])
+@pytest.mark.parametrize("side", [30, 50, 70])
+def test_a_numerically_singular_matrix_does_not_send_the_point_away(norm, side):
+    x, hilbert = cp.Variable(side), 1 / (1 + np.add.outer(range(side), range(side)))
+    problem = cp.Problem(cp.Minimize(norm(hilbert @ x)))
+    result = cs.solve(problem, tol=1e-9, max_iters=2000, start={x: np.full(side, 2.0)})
+    assert result.value <= 1e-5 and result.history.value[-1] <= 1e-3

@@ -5,6 +5,8 @@ SciPy brings BLAS threads of its own, and calling the two libraries in turn is s
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..arrays import Array
@@ -17,11 +19,12 @@ _ROUGH_CONDITION = 1e4
 class Cholesky:
     """Solves by substitution over blocks, with the inverse of each block on the diagonal."""
 
-    def __init__(self, matrix: Array) -> None:
+    def __init__(self, matrix: Array, least_shift: float = 0.0) -> None:
+        """The diagonal is raised by `least_shift` times the side, or by more if it must be."""
         self._scale = scale = 1 / np.sqrt(matrix.diagonal())
         unit = matrix * scale
         unit *= scale[:, None]
-        lower, side = _factor_of_unit(unit), len(unit)
+        lower, side = _factor_of_unit(unit, least_shift), len(unit)
         step = side if side <= _WHOLE_SIDE else _BLOCK
         spans = [slice(first, first + step) for first in range(0, side, step or 1)]
         self._blocks = [
@@ -42,15 +45,20 @@ class Cholesky:
 
     def condition(self) -> float:
         """About the norm of the inverse, once the diagonal is scaled to ones."""
-        probe = np.random.default_rng(0).normal(size=self._scale.size)
+        probe = _probe(self._scale.size)
         image = self.solve(probe / self._scale) / self._scale
-        return float(image.dot(image) / image.dot(probe))
+        return float(image.dot(image) / (image.dot(probe) or 1.0))
 
     @staticmethod
     def costs(side: int) -> tuple[float, float]:
         """Of the factor and of a solve."""
         prepare = 20 * CALL_COST + 12.0 * side**2 + 0.5 * BLOCKED_FLOP_COST * side**3
         return prepare + 1000.0 * side, DENSE_ENTRY_COST * side**2 + 50.0 * side
+
+
+@lru_cache(maxsize=16)
+def _probe(size: int) -> Array:
+    return np.random.default_rng(0).normal(size=size)
 
 
 def roughly(matrix: Array) -> Cholesky | None:
@@ -62,9 +70,9 @@ def roughly(matrix: Array) -> Cholesky | None:
     return cholesky if cholesky.condition() <= _ROUGH_CONDITION else None
 
 
-def _factor_of_unit(unit: Array) -> Array:
+def _factor_of_unit(unit: Array, least_shift: float) -> Array:
     for shift in (0.0, 1e-14, 1e-12, 1e-10, 1e-8):
-        np.fill_diagonal(unit, 1 + shift * len(unit))
+        np.fill_diagonal(unit, 1 + max(shift, least_shift) * len(unit))
         try:
             return np.linalg.cholesky(unit)
         except np.linalg.LinAlgError:

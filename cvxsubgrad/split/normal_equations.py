@@ -9,6 +9,8 @@ from ..operators.chain import Chain
 from ..operators.gram import Gram, has_diagonal_gram
 from .cholesky import Cholesky, roughly
 
+_SINGULAR_CONDITION, _SINGULAR_SHIFT = 1e13, 1e-13
+
 
 class NormalEquations:
     #: Estimated costs of `prepare` and of `solve`.
@@ -59,6 +61,9 @@ class _Diagonal(NormalEquations):
 class _Dense(NormalEquations):
     """A large Gram matrix is formed in single precision while it is well conditioned. Each solve
     is then a step of refinement from the last answer, so that no error is left at a fixed point.
+
+    A matrix that is all but singular is shifted and refined likewise. Its rounding errors would
+    otherwise grow from step to step along the null space.
     """
 
     def __init__(self, matrix: Chain, transposed: bool) -> None:
@@ -77,10 +82,17 @@ class _Dense(NormalEquations):
 
     def prepare(self, weights: Array, diagonal: Array) -> None:
         self._weights, self._diagonal = weights, diagonal
+        is_singular = False
         cholesky = roughly(self._system()) if self._is_rough else None
         if self._is_rough and cholesky is None:
             self._is_rough, self._kept = False, None
-        self.cholesky = cholesky or Cholesky(self._system())
+        if cholesky is None:
+            system = self._system()
+            cholesky = Cholesky(system)
+            is_singular = cholesky.condition() * len(system) > _SINGULAR_CONDITION
+            if is_singular:
+                cholesky = Cholesky(system, _SINGULAR_SHIFT)
+        self.cholesky, self._refines = cholesky, self._is_rough or is_singular
 
     def _system(self) -> Array:
         """Weights that only scaled cost nothing anew."""
@@ -100,10 +112,10 @@ class _Dense(NormalEquations):
         return total
 
     def solve(self, pull: Array, far_pull: Array) -> tuple[Array, Array]:
-        if not self._is_rough or self._last is None:
+        if not self._refines or self._last is None:
             answer = self.cholesky.solve(pull + self._down(far_pull))
             self._last = answer, self._up(answer)
-        if self._is_rough:
+        if self._refines:
             answer, image = self._last
             missing = pull - self._diagonal * answer + self._down(far_pull - self._weights * image)
             answer = answer + self.cholesky.solve(missing)
