@@ -82,8 +82,10 @@ def test_a_violation_that_stands_still_is_not_priced_by_its_growing_multiplier(m
     monkeypatch.setattr("cvxsubgrad.split.planning.Planner.factor", lambda *_: None)
     recipe = seeded_recipe(1506)
     problem, factor = recipe.build(scaled=True)
-    result = cs.solve(problem, max_iters=600)
-    assert not false_claim(result, *truth(recipe), factor, recipe.maximize, 1e-5)
+    # The second solve is warm, and meets the same violation at its first check.
+    for _ in range(2):
+        result = cs.solve(problem, max_iters=600)
+        assert not false_claim(result, *truth(recipe), factor, recipe.maximize, 1e-5)
 
 
 @pytest.mark.parametrize(

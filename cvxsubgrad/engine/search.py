@@ -72,9 +72,7 @@ class Search:
         while True:
             checked_at = stepper.iterations
             last = self._advance(task.max_iters - done)
-            seen = self.meter(*stepper.pair())
-            if previous is not None or self.metric.is_guess:
-                seen = seen.after(previous)
+            seen = self.meter(*stepper.pair()).after(previous)
             if not isfinite(seen.sizes[0] + seen.sizes[1]):
                 raise OverflowError
             iterate = Iterate(seen.x, seen.value, seen.violation, preferred=True)
