@@ -6,7 +6,6 @@ from math import prod
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import DTypeLike
 
 from ..arrays import Array, compact
 from ..program.affine import Affine, slots
@@ -23,28 +22,23 @@ def is_mostly_dense(chain: Chain) -> bool:
     return bool(chain.links) and can_spell(chain) and chain.entries >= 0.75 * prod(chain.shape)
 
 
-def spelled_out(
-    chain: Chain, scales: tuple[Array, Array] | None = None, dtype: DTypeLike = float
-) -> Array:
-    """The chain's matrix, with its rows and its columns multiplied by `scales`."""
-    row_scale, column_scale = scales or (np.ones(chain.shape[0]), np.ones(chain.shape[1]))
-    head, matrix = chain.head.linear * row_scale, np.zeros(chain.shape, dtype)
+def spelled_out(chain: Chain) -> Array:
+    head, matrix = chain.head.linear, np.zeros(chain.shape)
     for link in chain.links:
-        feed = link.feed.linear
-        feed = Affine(feed.rows, feed.cols, feed.vals * column_scale[feed.cols], feed.offset)
         readers = head.only((head.cols >= link.out.start) & (head.cols < link.out.stop))
-        _add_link(matrix, link, readers, feed)
+        _add_link(matrix, link, readers)
     direct = head.only(head.cols < chain.shape[1])
-    matrix[direct.rows, direct.cols] += direct.vals * column_scale[direct.cols]
+    matrix[direct.rows, direct.cols] += direct.vals
     return matrix
 
 
-def _add_link(matrix: Array, link: Link, readers: Affine, feed: Affine) -> None:
+def _add_link(matrix: Array, link: Link, readers: Affine) -> None:
     assert isinstance(link.operator, Dense)
     source, rows = link.operator.matrix, np.flatnonzero(readers.counts)
     outputs, mixing = readers.cols - link.out.start, None
     if rows.size < outputs.size:
         mixing = sp.csr_array((readers.vals, (readers.rows, outputs)), (len(matrix), len(source)))
+    feed = link.feed.linear
     columns = compact(feed.cols)
     is_plain = feed.one_each and isinstance(columns, slice)
     spread = None if is_plain else feed.matrix(matrix.shape[1])

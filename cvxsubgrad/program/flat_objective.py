@@ -58,9 +58,8 @@ def flat_objective(program: Program) -> FlatObjective | None:
             return None
         products += map(id, program.stages_behind(stage.arg))
         chain, weights = program.linear_map(stage.arg.flat()), program.objective_row[stage.out]
-        linear = chain.only_link or (chain if chain.links else chain.head)
         offset = np.ascontiguousarray(stage.arg.offset)
-        summands.append(_Summand(stage, function, linear, offset, weights, (weights != 1).any()))
+        summands.append(_Summand(stage, function, chain, offset, weights, (weights != 1).any()))
     reads_directly = program.objective.cols[~program.is_affine_slot[program.objective.cols]]
     outputs = sum(np.count_nonzero(summand.weights) for summand in summands)
     is_flat = summands and len(set(products)) == len(products) and reads_directly.size == outputs

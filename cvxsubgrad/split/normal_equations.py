@@ -82,17 +82,16 @@ class _Dense(NormalEquations):
 
     def prepare(self, weights: Array, diagonal: Array) -> None:
         self._weights, self._diagonal = weights, diagonal
-        is_singular = False
-        cholesky = roughly(self._system()) if self._is_rough else None
-        if self._is_rough and cholesky is None:
+        if self._is_rough:
+            if (cholesky := roughly(self._system())) is not None:
+                self.cholesky, self._refines = cholesky, True
+                return
             self._is_rough, self._kept = False, None
-        if cholesky is None:
-            system = self._system()
-            cholesky = Cholesky(system)
-            is_singular = cholesky.condition() * len(system) > _SINGULAR_CONDITION
-            if is_singular:
-                cholesky = Cholesky(system, _SINGULAR_SHIFT)
-        self.cholesky, self._refines = cholesky, self._is_rough or is_singular
+        system = self._system()
+        self.cholesky = Cholesky(system)
+        self._refines = self.cholesky.condition() * len(system) > _SINGULAR_CONDITION
+        if self._refines:
+            self.cholesky = Cholesky(system, _SINGULAR_SHIFT)
 
     def _system(self) -> Array:
         """Weights that only scaled cost nothing anew."""

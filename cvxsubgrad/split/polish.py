@@ -1,7 +1,7 @@
 """Turns an approximate dual into one that meets the dual equations, for a bound to be taken from.
 
 It is one step of the augmented Lagrangian method, solved by semismooth Newton. Only the entries at
-a kink enter its Gram matrices. See Li, Sun and Toh, SIAM J. Optim. 28(1), 2018.
+a kink enter its Gram matrices.
 """
 
 from __future__ import annotations
@@ -12,24 +12,17 @@ import numpy as np
 
 from ..arrays import TINY, Array, length
 from ..functions.base import Separable
-from ..functions.maxima import Max, SumLargest
-from ..functions.norms import NormInf
+from ..functions.maxima import SumLargest
 from ..operators.base import CALL_COST
 from ..operators.gram import Gram
 from ..sets.box import Box
 from .blocks import Block
 from .cholesky import Cholesky
 from .split import Split
-from .term import Term
 
 _MOST_COLUMNS, _MOST_LEVELS = 2000, 5
 _USUAL_STEPS, _MOST_STEPS, _MOST_TRIALS = 8, 20, 12
 _REDUCTION, _RIDGE, _NUDGE = 1e-7, 1e-9, 1e-7
-
-
-def _has_level(term: Term) -> bool:
-    """Whether the prox cuts its entries down to one common level."""
-    return term.shape[1] == 1 and isinstance(term.function, Max | SumLargest | NormInf)
 
 
 def can_polish(split: Split) -> bool:
@@ -37,7 +30,7 @@ def can_polish(split: Split) -> bool:
     return (
         split.columns <= min(_MOST_COLUMNS, split.matrix.shape[0])
         and len(others) <= _MOST_LEVELS
-        and all(map(_has_level, others))
+        and all(term.has_level for term in others)
         and not all(getattr(term.function, "smooth", False) for term in split.row_terms)
     )
 
@@ -48,7 +41,7 @@ class Polish:
         self.split, self.metric, self.gram = split, metric, Gram(split.matrix)
         self._root = np.sqrt(base[: split.columns])
         self.steps = [(Block(term), term.steps(metric)) for term in split.terms]
-        self._levels = [term for term in split.terms if _has_level(term)]
+        self._levels = [term for term in split.terms if term.has_level]
         self._trial_cost = split.prox_cost + 3 * split.size + 5 * CALL_COST
         #: The estimated cost so far.
         self.spent = 0.0

@@ -9,8 +9,6 @@ import numpy as np
 
 from ..arrays import Array, length
 from ..functions.base import Function, Separable
-from ..functions.maxima import Max, SumLargest
-from ..functions.norms import NormInf
 from ..sets.ball import Ball
 from ..sets.box import Box
 from .split import Split
@@ -95,11 +93,11 @@ def data_sizes(split: Split, metric: Array) -> tuple[float, float]:
 
 def _usual_slope(term: Term, columns: int) -> float:
     """The root mean square of a subgradient's entries."""
-    function, (size, count) = term.function, term.shape
+    function, size = term.function, term.shape[0]
     if isinstance(function, Separable):
         return 1.0
     total = sharers = function.slope_total or 1.0
-    if count == 1 and isinstance(function, Max | SumLargest | NormInf):
+    if term.has_level:
         # As many entries tie for the maximum as there are columns to move them.
         sharers = max(total, min(columns, size))
     return total / (sharers * size) ** 0.5

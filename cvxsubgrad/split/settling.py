@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, column_norms
-from ..functions.maxima import Max, Pos, SumLargest
+from ..functions.maxima import Pos
 from ..functions.norms import Norm1, Norm2, NormInf
 from ..operators.spelling import as_one_product, is_mostly_dense
 from ..sets.box import Box
@@ -26,11 +26,7 @@ def can_settle(term: Term, is_column: bool) -> bool:
         return not is_column or term.shift is None
     if isinstance(term.function, Norm2):
         return is_column and term.shift is None and term.shape[1] > 1
-    return (
-        not is_column
-        and term.shape[1] == 1
-        and isinstance(term.function, Max | NormInf | SumLargest)
-    )
+    return not is_column and term.has_level
 
 
 def column_margins(term: Term, point: Array, wanted: Array) -> tuple[Array, Array]:

@@ -9,6 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..convex import Convex
 from ..functions.base import Function
+from ..functions.maxima import Max, SumLargest
+from ..functions.norms import NormInf
 from ..program.program import Stage
 
 
@@ -31,6 +33,11 @@ class Term:
     @property
     def restricts(self) -> bool:
         return not isinstance(self.function, Function) or self.function.domain is not None
+
+    @property
+    def has_level(self) -> bool:
+        """Whether the prox cuts its entries down to one common level."""
+        return self.shape[1] == 1 and isinstance(self.function, Max | SumLargest | NormInf)
 
     def part(self, vector: Array) -> Array:
         return vector[self.where].reshape(self.shape)
