@@ -53,8 +53,8 @@ def newton_costs_at_most(model: FlatModel, most: float, effort: float) -> bool:
     if own_step_cost(model.split) + 20 * model.split.matrix.cost > step:
         return False
     problem = newton_problem(model)
-    if problem.step_cost > step and problem.choice.search_cost <= effort:
-        problem.choice.search(_LOOK_AHEAD * step)
+    if problem.step_cost > step:
+        problem.choice.search(_LOOK_AHEAD * step, effort)
     return problem.step_cost <= step
 
 

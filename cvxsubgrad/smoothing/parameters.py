@@ -35,6 +35,8 @@ class _NewtonParameters:
 
     #: Its residual in the local norm, over √μ. Then no product is off by more than this share.
     accuracy: float = 1e-3
+    #: The share of the equations' present residual that a solve may leave. Measured.
+    forcing: float = 1e-3
     #: The curvature of a free column or an equation, over that of a bound as far off as it is long.
     faint_curvature: float = 1e-8
     #: The least diagonal of a factor without pivoting. Its square is near the machine precision.

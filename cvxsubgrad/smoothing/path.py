@@ -107,6 +107,17 @@ class Path:
         self.solver.prepare(
             *parts, faint, PARAMETERS.regularisation * (primal * dual) ** 0.5 / squares
         )
+        self._emphasis = self._inexactness()
+
+    def _inexactness(self) -> Array | float:
+        """What a solve misses on an equation only stays in the residual, so a small share of that
+        residual is accurate enough. Dembo, Eisenstat and Steihaug, "Inexact Newton methods", 1982.
+        """
+        if self.solver.factor.is_stable or not self._is_faint.any():
+            return 1.0
+        allowed = PARAMETERS.forcing * self.solver.size(self.residual * self._is_faint)
+        usual = PARAMETERS.accuracy * self.mu**0.5
+        return np.where(self._is_faint, usual / max(allowed, usual), 1.0)
 
     def _direction(self, aim: Aim, reduction: float) -> _Direction:
         """It removes the share `reduction` of the residuals."""
@@ -114,10 +125,12 @@ class Path:
         rhs = -removed
         for term, pair in self._members:
             term.part(rhs)[:] -= pair.offset(aim, term.where.start >= self.n)
-        return self._solved(rhs, removed, PARAMETERS.accuracy * self.mu**0.5)
+        return self._solved(rhs, removed, PARAMETERS.accuracy * self.mu**0.5, self._emphasis)
 
-    def _solved(self, rhs: Array, removed: Array, accuracy: float) -> _Direction:
-        n, answer = self.n, self.solver.solve(rhs, accuracy)
+    def _solved(
+        self, rhs: Array, removed: Array, accuracy: float, emphasis: Array | float = 1.0
+    ) -> _Direction:
+        n, answer = self.n, self.solver.solve(rhs, accuracy, emphasis)
         self.is_accurate = answer.is_accurate
         # The linear equations hold exactly, and the smoothed graph takes up the solve's error,
         # except where it is too flat to.

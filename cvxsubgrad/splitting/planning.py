@@ -12,7 +12,7 @@ from math import inf
 import numpy as np
 
 from ..linalg.arrays import Array
-from ..linalg.kkt.analysis import analysis_cost, glance_cost
+from ..linalg.kkt.analysis import glance_cost
 from ..linalg.kkt.factors import ByColumns, ByRows, BySparseLdl, Factor, WithoutSingletons
 from ..linalg.lanczos import spectral_norm
 from ..linalg.operators.base import CALL_COST
@@ -66,14 +66,10 @@ class Planner:
         self.matrix, self.equilibration = matrix, equilibration
         self.product_cost = 2 * matrix.cost + overhead_cost(matrix)
         self._best = _best_dense(matrix)
-        # What a quick and a thorough search for a sparse factor would cost, while they are to do.
-        self._searches = [
-            cost(matrix.entries, sum(matrix.shape)) for cost in (glance_cost, analysis_cost)
-        ]
+        self._sparse: BySparseLdl | None = None
         is_small = matrix.shape[1] <= PARAMETERS.always_dense_side and matrix.shape[0] < 2000
-        if is_small or self._is_unbeatable():
-            self._searches = []
-        elif min(matrix.shape) > PARAMETERS.always_dense_side:
+        self._may_be_sparse = not (is_small or self._is_unbeatable())
+        if self._may_be_sparse and min(matrix.shape) > PARAMETERS.always_dense_side:
             self._consider_singletons()
         self._free_iterations, self._free_cost = PARAMETERS.cheap_iterations, PARAMETERS.cheap_cost
         is_costly = (
@@ -113,26 +109,26 @@ class Planner:
     def factor(self, iterations: int) -> Factor | None:
         """The factorisation to use after this many iterations of products, if any."""
         budget = max((iterations + self._free_iterations) * self.product_cost, self._free_cost)
-        known = inf if self._best is None else _price(self._best)
-        while self._searches and self._searches[0] <= PARAMETERS.fill_estimate_share * min(
-            known, budget
-        ):
-            is_deep = len(self._searches) == 1
-            if (
-                is_deep
-                and known > budget
-                and self._searches[0] > max(iterations * self.product_cost, PARAMETERS.cheap_cost)
-            ):
-                break
-            cost, most = (
-                self._searches.pop(0),
-                (PARAMETERS.search_ahead if is_deep else 1000) * budget,
-            )
-            found = BySparseLdl.planned(self.matrix, min(known, most), is_deep)
-            if is_deep and found is None and most < known:
-                # The search takes time in proportion to the fill, so it stopped early.
-                self._searches.append(max(cost, PARAMETERS.search_ahead * most))
-            if found is not None and found.entries <= PARAMETERS.largest_fill:
-                self._consider(found)
-                known = min(known, _price(found))
-        return self._best if self._best is not None and _price(self._best) <= budget else None
+        if self._may_be_sparse:
+            self._look_for_sparse(budget, iterations * self.product_cost)
+        return self._best if self._known_price <= budget else None
+
+    @property
+    def _known_price(self) -> float:
+        return inf if self._best is None else _price(self._best)
+
+    def _look_for_sparse(self, budget: float, work: float) -> None:
+        def is_affordable(cost: float) -> bool:
+            return cost <= PARAMETERS.fill_estimate_share * min(self._known_price, budget)
+
+        if self._sparse is None:
+            if not is_affordable(glance_cost(self.matrix.entries, sum(self.matrix.shape))):
+                return
+            self._sparse = BySparseLdl(self.matrix)
+        sparse, cost = self._sparse, self._sparse.analysis.search_cost
+        is_premature = self._known_price > budget and cost > max(work, PARAMETERS.cheap_cost)
+        if is_affordable(cost) and not is_premature:
+            sparse.search(min(self._known_price, PARAMETERS.search_ahead * budget))
+            self._may_be_sparse = not sparse.analysis.is_complete
+        if sparse.entries <= PARAMETERS.largest_fill:
+            self._consider(sparse)

@@ -55,10 +55,10 @@ def test_a_zero_pivot_in_an_update_is_noticed():
 
 
 def test_pivoting_is_priced_by_the_square_of_the_pattern():
-    hub, leaves = np.zeros(2999, dtype=int), np.arange(1, 3000)
-    assert minimum_degree_fill(hub, leaves, 3000, 1e8).fill[1] < 1e4
-    assert pivoted_fill(hub, leaves, 3000, 1e8) is None
-    assert pivoted_fill(leaves - 1, leaves, 3000, 1e8)[1] < 1e5
+    hub, leaves = np.zeros(8999, dtype=int), np.arange(1, 9000)
+    assert minimum_degree_fill(hub, leaves, 9000, 1e8).fill[1] < 1e4
+    assert pivoted_fill(hub, leaves, 9000, 1e8, (0, 0)) is None
+    assert pivoted_fill(leaves - 1, leaves, 9000, 1e8, (1e9, 1e9))[1] < 1e5
 
 
 @pytest.mark.parametrize("kind", ["lu", "columns", "rows", "columns by qr", "rows by qr"])

@@ -8,9 +8,10 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
 import cvxsubgrad as cs
-from cvxsubgrad.linalg.kkt.analysis import plan_sparse
+from cvxsubgrad.linalg.kkt.analysis import SparseAnalysis
 from cvxsubgrad.linalg.kkt.cholesky import Cholesky
 from cvxsubgrad.linalg.kkt.factors import ByColumns, ByRows, BySparseLdl, WithoutSingletons
+from cvxsubgrad.linalg.kkt.sparse_ldl import Pattern
 from cvxsubgrad.linalg.operators.dense import Dense
 from cvxsubgrad.linalg.operators.densify import can_densify, densified
 from cvxsubgrad.linalg.operators.gram import Gram
@@ -139,7 +140,7 @@ def test_every_factorisation_projects_onto_the_graph(pair, rng):
     folded = WithoutSingletons(chain)
     factors = [ByColumns(chain), ByRows(chain), folded.around(ByColumns(folded.core_matrix()))]
     if chain.entries < np.inf:
-        factors.append(BySparseLdl.planned(chain, np.inf))
+        factors.append(BySparseLdl(chain))
     lift = np.vstack([np.eye(400), matrix])
     metric = rng.uniform(0.1, 10, len(lift))
     pull = rng.normal(size=len(lift))
@@ -165,11 +166,14 @@ def test_fill_is_estimated_low_for_a_band_and_refused_for_a_random_pattern(rng):
     def planned(matrix):
         (m, n), entries = matrix.shape, matrix.tocoo()
         signs = np.repeat([1.0, -1.0], [n, m])
-        return plan_sparse(entries.col, entries.row + n, signs, 1e8, True, {})
+        analysis = SparseAnalysis(Pattern(entries.col, entries.row + n, signs))
+        analysis.search(1e7)
+        return analysis
 
     band = sp.diags_array([1.0, 1.0, 1.0], offsets=[0, 1, 2], shape=(5000, 5002))
-    assert planned(band).fill[0] < 100_000
-    assert planned(sp.random_array((5000, 5000), density=0.002, rng=rng)) is None
+    assert planned(band).best().fill[0] < 100_000
+    scattered = planned(sp.random_array((5000, 5000), density=0.002, rng=rng))
+    assert not scattered.is_complete and scattered.best().prepare_cost > 1e8
 
 
 def plan(problem):

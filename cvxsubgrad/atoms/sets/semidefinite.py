@@ -7,6 +7,7 @@ from scipy.linalg.lapack import dpotrf
 
 from ...linalg.arrays import ROUNDING, Array, column_norms
 from ...linalg.eigenspace import Eigenspace
+from ...linalg.threads import calling_scipy
 from ...linalg.triangle import triangle_holding
 from ..smoothed.base import Seed, SmoothedPair
 from ..smoothed.symmetric import SemidefinitePair
@@ -83,10 +84,9 @@ class SemidefiniteCone(Cone):
     def distance(self, batch: Array) -> Array:
         form = triangle_holding(len(batch))
         # A Cholesky factor shows at a tenth of the cost that a matrix is inside.
-        if form.side > 10 and not any(
-            dpotrf(matrix, lower=True)[1] for matrix in form.unpack(batch)
-        ):
-            return np.zeros(batch.shape[1])
+        with calling_scipy(form.side**3):
+            if form.side > 10 and not any(dpotrf(matrix.T)[1] for matrix in form.unpack(batch)):
+                return np.zeros(batch.shape[1])
         return column_norms(np.minimum(form.eigenvalues(batch), 0.0))
 
     def polar_part(self, batch: Array) -> Array:

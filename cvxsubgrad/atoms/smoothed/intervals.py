@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...linalg.arrays import TINY, Array
+from ...linalg.arrays import TINY, Array, compact
 from ...linalg.roots import positive_root
 from .base import Aim, Seed, SmoothedPair, longest_step
 
@@ -47,8 +47,9 @@ class Interval(SmoothedPair):
     def _start(self, target: Array, product: Array, lower: Array, upper: Array) -> None:
         self._fixed = fixed = lower == upper
         below, above = (np.flatnonzero(np.isfinite(end) & ~fixed) for end in (lower, upper))
-        self._at, self.degree = np.concatenate([below, above]), below.size + above.size
-        self._signs = np.repeat([1.0, -1.0], [below.size, above.size])
+        self._below, self._above = compact(below), compact(above)
+        # Slacks and multipliers are those of the lower ends, and then those of the upper.
+        self._lower_ends, self.degree = below.size, below.size + above.size
         # Round the kink at the nearer end, and stop at the middle.
         is_low, width = target - lower <= upper - target, upper - lower
         inside = np.where(is_low, target - lower, upper - target)
@@ -59,12 +60,26 @@ class Interval(SmoothedPair):
         self.slacks = np.concatenate([sides[0][below], sides[1][above]])
         self._free = np.zeros(target.size) if fixed.any() else None
 
-    def _summed(self, values: Array) -> Array:
-        return np.bincount(self._at, values, self.own.size).astype(float, copy=False)
+    def _net(self, values: Array, combine: np.ufunc = np.subtract) -> Array:
+        """For each entry, the value at its upper end less that at its lower."""
+        low, high = values[: self._lower_ends], values[self._lower_ends :]
+        if low.size == high.size == self.own.size:
+            return combine(high, low)
+        net = np.zeros(self.own.size)
+        net[self._above] = high
+        net[self._below] = combine(net[self._below], low)
+        return net
+
+    def _inward(self, moves: Array) -> Array:
+        """What these moves of the entries add to the slacks."""
+        changes = np.empty(self.slacks.size)
+        changes[: self._lower_ends] = moves[self._below]
+        np.negative(moves[self._above], out=changes[self._lower_ends :])
+        return changes
 
     def _complete(self) -> None:
         own = self.own.reshape(self.shape)
-        other = -self._summed(self._signs * self.multipliers) if self.degree else 0 * self.own
+        other = self._net(self.multipliers)
         if self._free is not None:
             other += self._free
         other = other.reshape(self.shape)
@@ -78,7 +93,7 @@ class Interval(SmoothedPair):
 
     def linearise(self) -> Array:
         self._ratios = self.multipliers / self.slacks
-        rate = self._summed(self._ratios).reshape(self.shape)
+        rate = self._net(self._ratios, np.add).reshape(self.shape)
         if self._derivatives is not None:
             rate += self._curvature
         if self._free is not None:
@@ -88,16 +103,22 @@ class Interval(SmoothedPair):
 
     def _wanted(self, aim: Aim) -> Array:
         """The change of each multiplier if its slack stayed."""
-        product = aim.mu + self.extra - self._moves[0] * self._moves[1] if aim.corrects else aim.mu
-        return product / self.slacks - aim.share * self.multipliers
+        if aim.corrects:
+            wanted = self._moves[0] * self._moves[1]
+            np.subtract(aim.mu + self.extra, wanted, out=wanted)
+            wanted /= self.slacks
+            wanted -= aim.share * self.multipliers
+            return wanted
+        wanted = -aim.share * self.multipliers
+        return np.add(wanted, aim.mu / self.slacks, out=wanted) if aim.mu else wanted
 
     def offset(self, aim: Aim, on_rows: bool) -> Array | float:
         if not self.degree:
             return 0.0
-        pushed = self._summed(self._signs * self._wanted(aim)).reshape(self.shape)
+        pushed = self._net(self._wanted(aim)).reshape(self.shape)
         if on_rows != self.in_dual:
             pushed /= self._rate
-        return pushed if self.in_dual else -pushed
+        return np.negative(pushed, out=pushed) if self.in_dual else pushed
 
     def follow(self, point_move: Array, dual_move: Array, aim: Aim) -> float:
         own, other = (dual_move, point_move) if self.in_dual else (point_move, dual_move)
@@ -107,17 +128,17 @@ class Interval(SmoothedPair):
             self._free_move = other.ravel() * self._fixed
         if not self.degree:
             return np.inf
-        slack_move = self._signs * self._own_move[self._at]
-        move = self._wanted(aim) - self._ratios * slack_move
+        slack_move, move = self._inward(self._own_move), self._wanted(aim)
+        move -= (spare := self._ratios * slack_move)
         # What the linear solve missed goes to the multipliers that are least changed by it.
-        missed = other.ravel() + self._summed(self._signs * move)
+        missed = other.ravel() - self._net(move)
         if self._derivatives is not None:
             missed -= (self._curvature * own).ravel()
-        move -= self._signs * self._ratios * (missed / self._rate.ravel())[self._at]
-        self._moves = slack_move, move
-        least = min((slack_move / self.slacks).min(), (move / self.multipliers).min())
-        self._second_order = float(slack_move.dot(move))
-        return longest_step(least)
+        missed /= self._rate.ravel()
+        move -= np.multiply(self._ratios, self._inward(missed), out=spare)
+        self._moves, self._second_order = (slack_move, move), float(slack_move.dot(move))
+        least = np.divide(slack_move, self.slacks, out=spare).min()
+        return longest_step(min(least, np.divide(move, self.multipliers, out=spare).min()))
 
     def recentring(self, step: float, mu: float) -> Array | None:
         if not self.degree:

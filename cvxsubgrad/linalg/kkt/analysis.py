@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import copy
+from functools import cached_property
+from math import inf
 from typing import Any
 
-from ..arrays import Array
+from .condensed import Condensed
 from .fronts import front_tree
 from .multifrontal import Multifrontal
-from .ordering import envelope_fill, minimum_degree_fill
-from .sparse_ldl import Simplicial, SparseLdl
+from .ordering import Layout, minimum_degree_fill
+from .peeling import Peeled, Peeling
+from .sparse_ldl import Pattern, Simplicial, SparseLdl
 
 # Fronts repay their indexing once the columns that hold the flops are about this long.
 _LONG_COLUMNS = 500
@@ -16,37 +20,78 @@ _LONG_COLUMNS = 500
 _FRONTS_GAIN = 20
 # An ordering that a limit cut short is worth finding again for one so many times as high.
 _NEW_LIMIT = 2.0
+# Below this cost of qdldl's, the calls of any other factor outweigh what it saves.
+_SMALL_COST = 1e6
 
 
 def glance_cost(entries: float, size: int) -> float:
-    """Of `plan_sparse` if it may not look deep."""
-    return 5e5 + 60.0 * (entries + size)
+    """Of `SparseAnalysis.best` with no search."""
+    return 5e5 + 100.0 * (entries + size)
 
 
 def analysis_cost(entries: float, size: int) -> float:
     return 1.5e6 + 800.0 * entries + 1000.0 * size
 
 
-def plan_sparse(
-    rows: Array, cols: Array, signs: Array, most: float, deep: bool, memo: dict[str, Any]
-) -> SparseLdl | None:
-    """The factor of a matrix with entries at `rows` and `cols` above a diagonal with these signs.
+def _price(ldl: SparseLdl) -> float:
+    return ldl.prepare_cost + 5 * ldl.solve_cost
 
-    None if preparing it would cost more than `most`. Unless `deep`, only a band is looked for.
-    `memo` belongs to the pattern, and keeps its analysis for the next method that asks.
-    """
-    size = signs.size
-    best: SparseLdl = Simplicial(rows, cols, size, *envelope_fill(rows, cols, size))
-    if deep and 3 * best.prepare_cost > analysis_cost(rows.size, size):
-        limit = min(_FRONTS_GAIN * most, best.fill[1])
-        if "ordering" not in memo and limit > _NEW_LIMIT * memo.get("failed limit", 0.0):
-            found = minimum_degree_fill(rows, cols, size, limit)
-            memo.update({"failed limit": limit} if found is None else {"ordering": found})
-        if (ordering := memo.get("ordering")) is not None and ordering.fill[1] <= limit:
-            best, (entries, flops) = Simplicial(rows, cols, size, *ordering.fill), ordering.fill
-            if flops > _LONG_COLUMNS * entries:
-                if "tree" not in memo:
-                    memo["tree"] = front_tree(ordering)
-                fronts = Multifrontal(rows, cols, signs, memo["tree"])
-                best = min(best, fronts, key=lambda ldl: ldl.prepare_cost + 5 * ldl.solve_cost)
-    return best if best.prepare_cost <= most else None
+
+def _around(peeling: Peeling, core: SparseLdl) -> SparseLdl:
+    return Peeled(peeling, core) if peeling.rounds else core
+
+
+class SparseAnalysis:
+    """What is known of one pattern. It serves every method that factors a matrix of it."""
+
+    def __init__(self, pattern: Pattern) -> None:
+        # Eliminating an unknown with two neighbours spoils neither a band nor a border.
+        self._peeling = peeling = Peeling.of(pattern).further(2)
+        core, layout = peeling.core, Layout(peeling.core)
+        best: SparseLdl = Simplicial(core.rows, core.cols, core.signs.size, *layout.envelope_fill())
+        if _price(best) > _SMALL_COST or not core.signs.size:
+            for sign in (1.0, -1.0):
+                condensed = Condensed(core, layout, sign)
+                condensed.measure(most := _price(best) if core.signs.size else inf)
+                best = condensed if _price(condensed) < most else best
+        self._best = peeling, best
+        #: Whether a search for an ordering is done, or of no use.
+        self.is_complete = 3 * best.prepare_cost < self.search_cost
+        self._failed_limit = 0.0
+
+    @cached_property
+    def search_cost(self) -> float:
+        return analysis_cost(self._peeling.rows.size, self._peeling.core.signs.size)
+
+    def best(self) -> SparseLdl:
+        """A new factor, of the cheapest kind that has been found."""
+        return _around(self._best[0], copy.copy(self._best[1]))
+
+    def search(self, most: float = inf) -> None:
+        """Look for an ordering whose factor costs at most this to prepare.
+
+        That takes time in proportion to the fill, so a limit saves it too.
+        """
+        enough = _FRONTS_GAIN * self._best[1].prepare_cost
+        limit = min(_FRONTS_GAIN * most, enough)
+        if self.is_complete or limit < min(_NEW_LIMIT * self._failed_limit, enough):
+            return
+        # With three neighbours an elimination adds no more entries than it removes.
+        self._peeling = peeling = self._peeling.further(3)
+        rows, cols, signs = peeling.core
+        ordering = minimum_degree_fill(rows, cols, signs.size, limit) if signs.size else None
+        self.is_complete, self._failed_limit = ordering is not None or limit == enough, limit
+        if ordering is None:
+            return
+        (entries, flops), found = ordering.fill, [self._best]
+        found.append((peeling, Simplicial(rows, cols, signs.size, entries, flops)))
+        if flops > _LONG_COLUMNS * entries:
+            found.append((peeling, Multifrontal(rows, cols, signs, front_tree(ordering))))
+        self._best = min(found, key=lambda pair: _price(_around(*pair)))
+
+
+def shared_analysis(pattern: Pattern, memo: dict[str, Any]) -> SparseAnalysis:
+    """`memo` belongs to the pattern, and keeps its analysis for the next method that asks."""
+    if "analysis" not in memo:
+        memo["analysis"] = SparseAnalysis(pattern)
+    return memo["analysis"]

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from math import inf
-from typing import Any
 
 from ..operators.chain import Chain
-from .analysis import analysis_cost, plan_sparse
+from .analysis import SparseAnalysis, glance_cost, shared_analysis
 from .ordering import pivoted_fill
-from .sparse_ldl import SparseLu
+from .sparse_ldl import Simplicial, SparseLu
 from .sparse_system import SparsePattern, SparseSystem, sparse_entries
 from .systems import KktFactor, PivotedLu, SchurComplement, Stretch
 
@@ -17,9 +17,7 @@ from .systems import KktFactor, PivotedLu, SchurComplement, Stretch
 PIVOTED_SIDE = 200
 #: Entries that a factor may store: about 2 GB.
 MOST_STORED = 2.5e8
-# Up to this side even a full factor takes seconds, so pivoting is priced at its usual fill.
-_UNBOUNDED_FILL_SIDE = 6000
-_SOLVES, _NEW_LIMIT = 5, 3.0
+_SOLVES = 5
 # A stable factor replaces a failing one if it costs at most so many times as much, or so little.
 _STABLE_PRICE, _SMALL_PRICE = 10.0, 1e8
 
@@ -36,15 +34,16 @@ class FactorChoice:
         self.matrix, self.stretches = matrix, (first, second)
         self.best: KktFactor = PivotedLu(matrix)
         self._sparse: SparseSystem | None = None
-        self._own_memo: dict[str, Any] = {}
-        #: What looking for a sparse factor would cost; infinite if it is done, or of no use.
-        self.search_cost, self._failed_limit = inf, 0.0
+        self._analysis: SparseAnalysis | None = None
+        #: What the next stage of the search for a sparse factor would cost; infinite if none is
+        #: left.
+        self.search_cost = inf
         if sum(matrix.shape) > PIVOTED_SIDE and all(matrix.shape):
             self.best = min(self._complements(by_qr=False), key=price)
         if sum(matrix.shape) > PIVOTED_SIDE:
             entries = sparse_entries(matrix, first + second)
-            cost = analysis_cost(entries, sum(matrix.shape))
-            if cost < 5 * price(self.best) and entries < MOST_STORED / 10:
+            cost = glance_cost(entries, sum(matrix.shape))
+            if cost < 2 * price(self.best) and entries < MOST_STORED / 10:
                 self.search_cost = cost
 
     def _complements(self, by_qr: bool) -> list[KktFactor]:
@@ -57,35 +56,42 @@ class FactorChoice:
     def _pattern(self) -> SparsePattern:
         return SparsePattern(self.matrix, *self.stretches)
 
-    def search(self, most: float = inf) -> None:
-        """Look for a sparse factor that costs at most this to prepare.
-
-        The search takes time in proportion to the fill, so a limit saves it too. One that the limit
-        cut short is made again for a limit far above it.
-        """
-        if self.search_cost == inf or most < _NEW_LIMIT * self._failed_limit:
+    def search(self, most: float = inf, effort: float = inf) -> None:
+        """Look for a sparse factor that costs at most this to prepare, in stages that each cost no
+        more than `effort`."""
+        if self.search_cost == inf or self.search_cost > effort:
             return
-        pattern, known = self._pattern, price(self.best)
-        memo = self._own_memo if any(self.stretches) else self.matrix.pattern_memo
-        ldl = plan_sparse(pattern.rows, pattern.cols, pattern.signs, min(known, most), True, memo)
-        if ldl is None and most < known:
-            self._failed_limit = most
-            return
-        self.search_cost = inf
-        if ldl is not None:
-            self._sparse = SparseSystem(pattern, ldl)
-            self.best = min(self.best, self._sparse, key=price)
+        if self._analysis is None:
+            memo = {} if any(self.stretches) else self.matrix.pattern_memo
+            self._analysis = shared_analysis(self._pattern.upper, memo)
+        analysis, known = self._analysis, price(self.best)
+        is_worthwhile = analysis.search_cost < 5 * known
+        if is_worthwhile and analysis.search_cost <= effort:
+            analysis.search(min(known, most))
+            is_worthwhile = most < known
+        self._sparse = SparseSystem(self._pattern, analysis.best())
+        self.best = min(self.best, self._sparse, key=price)
+        is_open = is_worthwhile and not analysis.is_complete
+        self.search_cost = analysis.search_cost if is_open else inf
 
-    def stable(self) -> KktFactor | None:
-        """The cheapest factor that needs no regularisation, if it is affordable."""
-        choices = [PivotedLu(self.matrix), *self._complements(by_qr=True) * all(self.matrix.shape)]
+    def substitutes(self) -> Iterator[KktFactor]:
+        """For a factor that loses too many digits: slower and surer ones, if affordable."""
         most = max(_STABLE_PRICE * price(self.best), _SMALL_PRICE)
+        if self.best is self._sparse and not isinstance(self._sparse.ldl, Simplicial):
+            # It takes its pivots one by one, and minds no sign that rounding has turned.
+            rows, cols, signs = self._pattern.upper
+            plain = Simplicial(rows, cols, signs.size, *self._sparse.ldl.fill)
+            if price(system := SparseSystem(self._pattern, plain)) <= most:
+                yield system
+        if (stable := self._stable(most)) is not None:
+            yield stable
+
+    def _stable(self, most: float) -> KktFactor | None:
+        """The cheapest factor that needs no regularisation."""
+        choices = [PivotedLu(self.matrix), *self._complements(by_qr=True) * all(self.matrix.shape)]
         if self._sparse is not None:
             pattern, size = self._pattern, self._pattern.signs.size
-            fill = pivoted_fill(pattern.rows, pattern.cols, size, most)
-            if fill is None and size <= _UNBOUNDED_FILL_SIDE:
-                entries, flops = self._sparse.ldl.fill
-                fill = 6 * entries, 8 * flops
+            fill = pivoted_fill(pattern.rows, pattern.cols, size, most, self._sparse.ldl.fill)
             if fill is not None:
                 choices.append(
                     SparseSystem(pattern, SparseLu(pattern.rows, pattern.cols, size, *fill))

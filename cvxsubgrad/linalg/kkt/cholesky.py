@@ -1,7 +1,4 @@
-"""A dense Cholesky factor that NumPy alone can solve with.
-
-SciPy brings BLAS threads of its own, and calling the two libraries in turn is several times slower.
-"""
+"""Dense Cholesky factors, which hold up where rounding has made a matrix a little indefinite."""
 
 from __future__ import annotations
 
@@ -10,23 +7,31 @@ from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import blas, lapack
 
-from ..arrays import Array, column_norms
+from ..arrays import Array, column_norms, largest
 from ..operators.base import BLOCKED_FLOP_COST, CALL_COST, DENSE_ENTRY_COST
+from ..operators.dense import row_chunks
+from ..threads import calling_scipy
 
 _WHOLE_SIDE, _BLOCK = 256, 128
-_SINGLE_CONDITION = 1e4
+_SINGLE_CONDITION, _SINGLE_SIDE = 1e4, 500
+#: Shares of itself, times the side, that the diagonal is raised by until a factor exists.
+SHIFTS = (0.0, 1e-14, 1e-12, 1e-10, 1e-8)
 
 
 class Cholesky:
     """Solves by substitution over blocks, with the inverse of each block on the diagonal."""
 
-    def __init__(self, matrix: Array, least_shift: float = 0.0) -> None:
+    def __init__(
+        self, matrix: Array, least_shift: float = 0.0, precision: type = np.float64
+    ) -> None:
         """The diagonal is raised by `least_shift` times the side, or by more if it must be."""
         self._scale = scale = 1 / np.sqrt(matrix.diagonal())
-        unit = matrix * scale
-        unit *= scale[:, None]
-        self._adopt(_factor_of_unit(unit, least_shift))
+        unit: Array = np.empty(matrix.shape, precision)
+        for at in row_chunks(*matrix.shape):
+            np.multiply(matrix[at] * scale, scale[at, None], out=unit[at])
+        self._adopt(lower_root(unit, least_shift, overwrite=True))
 
     @classmethod
     def of_rows(cls, chunks: Iterable[Array]) -> Cholesky:
@@ -46,7 +51,7 @@ class Cholesky:
         return factor
 
     def _adopt(self, lower: Array) -> None:
-        side = len(lower)
+        side, self._precision = len(lower), lower.dtype
         step = side if side <= _WHOLE_SIDE else _BLOCK
         spans = [slice(first, first + step) for first in range(0, side, step or 1)]
         self._blocks = [
@@ -58,12 +63,14 @@ class Cholesky:
             inverse = self._blocks[0][1]
             return inverse.dot(vector * self._scale).dot(inverse) * self._scale
         answer = vector * self._scale
+        unit = largest(answer) or 1.0
+        answer = (answer / unit).astype(self._precision, copy=False)
         for at, inverse, left in self._blocks:
             answer[at] = inverse.dot(answer[at] - left @ answer[: at.start])
         for at, inverse, left in reversed(self._blocks):
             answer[at] = answer[at].dot(inverse)
             answer[: at.start] -= answer[at] @ left
-        return answer * self._scale
+        return answer * (unit * self._scale)
 
     def condition(self) -> float:
         """About the norm of the inverse, once the diagonal is scaled to ones."""
@@ -74,7 +81,7 @@ class Cholesky:
     @staticmethod
     def costs(side: int) -> tuple[float, float]:
         """Of the factor and of a solve."""
-        prepare = 20 * CALL_COST + 12.0 * side**2 + 0.5 * BLOCKED_FLOP_COST * side**3
+        prepare = 20 * CALL_COST + 5.0 * side**2 + 0.3 * BLOCKED_FLOP_COST * side**3
         return prepare + 1000.0 * side, DENSE_ENTRY_COST * side**2 + 50.0 * side
 
 
@@ -86,7 +93,7 @@ def _probe(size: int) -> Array:
 def single_precision_factor(matrix: Array) -> Cholesky | None:
     """The factor of a matrix that is right to single precision, if solves keep three digits."""
     try:
-        cholesky = Cholesky(matrix)
+        cholesky = Cholesky(matrix, 0.0, np.float32 if len(matrix) >= _SINGLE_SIDE else np.float64)
     except np.linalg.LinAlgError:
         return None
     return cholesky if cholesky.condition() <= _SINGLE_CONDITION else None
@@ -106,19 +113,43 @@ def inverse_root(matrices: Array) -> Array:
     unit = matrices[0] * scale * scale[:, None]
     if (unit.diagonal() > 0).all():
         with suppress(np.linalg.LinAlgError):
-            return (_inverse_of_lower(_factor_of_unit(unit.copy(), 1e-13)) * scale)[None]
+            return (_inverse_of_lower(lower_root(unit, 1e-13)) * scale)[None]
     values, vectors = np.linalg.eigh(unit)
     return (vectors.T * scale / np.sqrt(np.maximum(np.abs(values), 1e-14))[:, None])[None]
 
 
-def _factor_of_unit(unit: Array, least_shift: float) -> Array:
-    for shift in (0.0, 1e-14, 1e-12, 1e-10, 1e-8):
-        np.fill_diagonal(unit, 1 + max(shift, least_shift) * len(unit))
-        try:
-            return np.linalg.cholesky(unit)
-        except np.linalg.LinAlgError:
-            continue
+def lower_root(matrix: Array, least_shift: float = 0.0, overwrite: bool = False) -> Array:
+    """L with `L Lᵀ = matrix`, of which the lower triangle is read.
+
+    With `overwrite` it must be symmetric, and what L holds above its diagonal is of no use.
+    """
+    side, diagonal = len(matrix), np.abs(matrix.diagonal())
+    factorise = lapack.spotrf if matrix.dtype == np.float32 else lapack.dpotrf
+    for attempt, shift in enumerate(SHIFTS):
+        if not overwrite:
+            own = np.array(matrix, order="C")
+        else:
+            # A failure leaves the other triangle as it was.
+            own = np.triu(matrix).T.copy() if attempt else matrix
+        np.fill_diagonal(own, diagonal * (1 + max(shift, least_shift) * side))
+        with calling_scipy(side**3 / 3):
+            upper, failed = factorise(own.T, clean=not overwrite, overwrite_a=True)
+        if not failed and np.isfinite(upper.diagonal()).all():
+            return upper.T
     raise np.linalg.LinAlgError("a Gram matrix is not positive definite")
+
+
+def signed_root(matrix: Array, positives: int) -> Array:
+    """L with `L J Lᵀ = matrix`, where J has so many ones on its diagonal and then minus ones."""
+    if positives in (0, len(matrix)):
+        return lower_root(matrix if positives else -matrix)
+    first, rest, lower = slice(positives), slice(positives, None), np.zeros(matrix.shape)
+    lower[first, first] = corner = lower_root(matrix[first, first])
+    with calling_scipy(len(matrix) ** 3):
+        side = blas.dtrsm(1.0, corner.T, matrix[rest, first].T, trans_a=1)
+        complement = blas.dsyrk(1.0, side, -1.0, matrix[rest, rest].T, trans=1)
+    lower[rest, first], lower[rest, rest] = side.T, lower_root(complement.T)
+    return lower
 
 
 def _inverse_of_lower(lower: Array) -> Array:
@@ -126,6 +157,13 @@ def _inverse_of_lower(lower: Array) -> Array:
     side = lower.shape[-1]
     if side == 1:
         return 1 / lower
+    if lower.ndim == 2:
+        invert = lapack.strtri if lower.dtype == np.float32 else lapack.dtrtri
+        with calling_scipy(side**3 / 3):
+            inverse, is_singular = invert(np.tril(lower).T, overwrite_c=True)
+        if is_singular:
+            raise np.linalg.LinAlgError("a triangular factor is singular")
+        return inverse.T
     # LAPACK's general inverse beats the recursion's calls, unless a long stack shares them.
     if side <= 48 and lower.size <= 48 * 48:
         return np.linalg.inv(lower)

@@ -11,9 +11,9 @@ import scipy.sparse as sp
 from ..arrays import Array
 from ..operators.base import CALL_COST
 from ..operators.chain import Chain
-from .analysis import plan_sparse
+from .analysis import shared_analysis
 from .normal_equations import normal_equations
-from .sparse_ldl import SparseLdl
+from .sparse_ldl import Pattern
 
 
 class Factor:
@@ -77,27 +77,21 @@ class ByRows(_ByGram):
 class BySparseLdl(Factor):
     """The quasi-definite system of variables and multipliers together."""
 
-    def __init__(self, values: Array, columns: int, ldl: SparseLdl) -> None:
-        self._values, self.n, self._ldl, self.description = values, columns, ldl, ldl.description
-        self.prepare_cost, self.solve_cost, self.entries = (
-            ldl.prepare_cost,
-            ldl.solve_cost,
-            ldl.fill[0],
-        )
-
-    @classmethod
-    def planned(cls, matrix: Chain, most: float, deep: bool = True) -> BySparseLdl | None:
-        """The last arguments are those of `plan_sparse`."""
+    def __init__(self, matrix: Chain) -> None:
         (m, n), entries = matrix.shape, sp.coo_array(matrix.sparse())
-        ldl = plan_sparse(
-            entries.col,
-            entries.row + n,
-            np.repeat([1.0, -1.0], [n, m]),
-            most,
-            deep,
-            matrix.pattern_memo,
-        )
-        return None if ldl is None else cls(entries.data, n, ldl)
+        self._values, self.n = entries.data, n
+        rows, cols = entries.col.astype(np.int32), (entries.row + n).astype(np.int32)
+        pattern = Pattern(rows, cols, np.repeat([1.0, -1.0], [n, m]))
+        self.analysis = shared_analysis(pattern, matrix.pattern_memo)
+        self.search(0.0)
+
+    def search(self, most: float) -> None:
+        """Take the best factor that `SparseAnalysis.search` finds."""
+        if most:
+            self.analysis.search(most)
+        self._ldl = ldl = self.analysis.best()
+        self.prepare_cost, self.solve_cost = ldl.prepare_cost, ldl.solve_cost
+        self.description, self.entries = ldl.description, ldl.fill[0]
 
     def prepare(self, metric: Array) -> None:
         self.inverse = 1 / metric[self.n :]

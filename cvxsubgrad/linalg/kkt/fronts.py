@@ -12,11 +12,16 @@ from .ordering import Ordering
 
 #: Of the NumPy calls for one batch of fronts, in a factorisation and its solves.
 BATCH_COST = 150_000.0
+#: From this side, calling LAPACK for each front is quicker than NumPy's calls for a stack.
+LARGE_SIDE = 96
 
 
 def front_cost(pivots: float, border: float) -> float:
     """Of one front in a batch: assembly, elimination, passing the update on, and a few solves."""
     side = pivots + border
+    if side >= LARGE_SIDE:
+        flops = pivots * (border * (border + 2 * pivots) + pivots * pivots)
+        return 40_000 + BLOCKED_FLOP_COST * flops + side * (0.6 * side + 6 * pivots) + 2 * border**2
     per_pivot = 4 + 3 * BLOCKED_FLOP_COST * side
     return 300 + side * (side + per_pivot * pivots) + 3 * border * border + 8 * pivots * pivots
 

@@ -37,7 +37,7 @@ class LeastChange:
         self._choice = choice = FactorChoice(matrix, [], [])
         self._solver: KktSolver | None = None
         self._step_cost = 2 * matrix.cost + 10 * CALL_COST + 3.0 * sum(matrix.shape)
-        direct = min(price(choice.best), 3 * choice.search_cost, budget)
+        direct = min(price(choice.best), 20 * choice.search_cost, budget)
         self._steps_left = int(min(direct / self._step_cost, _MOST_STEPS)) if may_iterate else 0
         self._iterated = 0.0
         self.is_affordable = self._steps_left >= _USUAL_STEPS or self._factorise()
@@ -56,9 +56,10 @@ class LeastChange:
 
     def _factorise(self) -> bool:
         choice, budget, room, self._steps_left = self._choice, self._budget, self.room, 0
-        if choice.search_cost < min(budget, price(choice.best)):
-            self._iterated += choice.search_cost
-            choice.search(budget)
+        for _ in ("a glance", "an ordering"):
+            if choice.search_cost < min(budget, price(choice.best)):
+                self._iterated += choice.search_cost
+                choice.search(budget, choice.search_cost)
         if not (choice.best.prepare_cost <= budget and price(choice.best) < np.inf):
             return False
         self._solver = KktSolver(choice, may_escalate=20 * choice.best.prepare_cost <= budget)

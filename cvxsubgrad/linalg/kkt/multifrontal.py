@@ -1,8 +1,4 @@
-"""A multifrontal LDLᵀ factor in NumPy, which eliminates like fronts together as one stack.
-
-For a front `[[F11, F21ᵀ], [F21, F22]]`, two Cholesky factors give W with `W F11 Wᵀ = J = diag(±1)`.
-With `Y = F21 Wᵀ`, the update is `F22 - Y J Yᵀ`, and a solve needs only `G = [W; -Y J W]`.
-"""
+"""A multifrontal LDLᵀ factor in NumPy, which eliminates like fronts together as one stack."""
 
 from __future__ import annotations
 
@@ -13,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..operators.base import CALL_COST
-from .cholesky import inverse_root
-from .fronts import BATCH_COST, FrontTree, front_cost
+from .front_algebra import eliminated, extend_add
+from .fronts import BATCH_COST, LARGE_SIDE, FrontTree, front_cost
 from .sparse_ldl import SparseLdl
 
 _BATCH_ENTRIES = 1 << 19
@@ -53,8 +49,9 @@ def _ranks(groups: Array) -> Array:
 
 def _batched(heights: Array, shapes: Array) -> list[_Batch]:
     """Fronts of one height share a batch while padding costs less than another batch would."""
-    classes = np.ceil(2 * np.log2(shapes + 1.0))
-    keys = np.column_stack([heights, -np.ceil(2 * np.log2(shapes.sum(axis=1))), classes])
+    sides = shapes.sum(axis=1, keepdims=True)
+    classes = np.ceil(np.where(sides < LARGE_SIDE, 2, 10) * np.log2(np.hstack([sides, shapes]) + 1))
+    keys = np.column_stack([heights, -classes])
     order = np.lexsort(keys.T[::-1])
     groups: list[tuple[Array, Array]] = []
 
@@ -82,12 +79,18 @@ class Multifrontal(SparseLdl):
     description = "a multifrontal LDL factor"
 
     def __init__(self, rows: Array, cols: Array, signs: Array, tree: FrontTree) -> None:
-        self.size, self.fill, self._order = signs.size, tree.ordering.fill, tree.ordering.order
-        self._entries, count = (rows, cols), len(tree.pivots)
+        self.size, self.fill = signs.size, tree.ordering.fill
+        self._entries, count, order = (rows, cols), len(tree.pivots), tree.ordering.order
         owners, pivots = _flat(tree.pivots)
-        self._front_of = np.empty(self.size, dtype=np.intp)
-        self._front_of[pivots] = owners
-        self._is_negative, self._border = signs[self._order] < 0, _flat(tree.borders)
+        # Numbered front by front, every border keeps its order in its parent. Within a front the
+        # user's own order is kept, in which neighbours tend to come in runs.
+        sequence = np.lexsort((order[pivots], signs[order[pivots]] < 0, owners))
+        self._order, self._front_of = order[pivots[sequence]], owners[sequence]
+        number = np.empty(self.size, dtype=np.intp)
+        number[pivots[sequence]] = np.arange(self.size)
+        holders, bordering = _flat(tree.borders)
+        bordering = np.sort(holders * self.size + number[bordering]) % self.size
+        self._is_negative, self._border = signs[self._order] < 0, (holders, bordering)
         nearest = np.full(count, self.size)
         np.minimum.at(nearest, *self._border)
         self._parents = np.append(self._front_of, -1)[nearest]
@@ -106,11 +109,11 @@ class Multifrontal(SparseLdl):
             10 * CALL_COST * len(self.batches) + 1.3 * stored + 200 * count + 10 * self.size
         )
         self.prepare_cost = sum(
-            1.2 * b.fronts.size * front_cost(b.pivots, b.side - b.pivots) + BATCH_COST
+            1.5 * b.fronts.size * front_cost(b.pivots, b.side - b.pivots) + BATCH_COST
             for b in self.batches
         )
         self.memory = stored + 3 * max(b.fronts.size * b.side**2 for b in self.batches)
-        self._factors: list[Array] | None = None
+        self._factors: list[Array] = []
 
     def _index(self) -> None:
         """Work out where every entry and every update goes."""
@@ -168,7 +171,7 @@ class Multifrontal(SparseLdl):
         del self._border, self._entries
 
     def prepare(self, diagonal: Array, values: Array) -> None:
-        if self._factors is None:
+        if not hasattr(self.batches[0], "unknowns"):
             self._index()
         numbers, self._factors = np.concatenate([diagonal, values]), []
         stacks: dict[int, Array] = {}
@@ -179,18 +182,13 @@ class Multifrontal(SparseLdl):
             if number not in stacks:
                 stacks[number] = np.zeros((batch.fronts.size, batch.side, batch.side))
             while updates[number]:
-                slots, targets, update = updates[number].pop()
-                rows = (slots[:, None] * batch.side + targets) * batch.side
-                np.add.at(
-                    stacks[number].ravel(),
-                    (rows[:, :, None] + targets[:, None]).ravel(),
-                    update.ravel(),
-                )
+                extend_add(stacks[number], *updates[number].pop())
             return stacks[number]
 
         for number, batch in enumerate(self.batches):
             assembled(number).ravel()[batch.places] += numbers[batch.sources]
-            factor, update = _eliminated(stacks.pop(number), batch, batch.unknowns == self.size)
+            is_padding = batch.unknowns[:, : batch.pivots] == self.size
+            factor, update = eliminated(stacks.pop(number), batch.positives, is_padding)
             self._factors.append(factor)
             for run, above, slots, targets in batch.routes:
                 updates[above].append((slots, targets, update[run]))
@@ -204,7 +202,6 @@ class Multifrontal(SparseLdl):
                     assembled(above)
 
     def solve(self, rhs: Array) -> Array:
-        assert self._factors is not None
         vector, halves = np.append(rhs[self._order], 0.0), []
         for batch, factor in zip(self.batches, self._factors):
             image = (factor @ vector[batch.unknowns[:, : batch.pivots, None]])[:, :, 0]
@@ -219,28 +216,3 @@ class Multifrontal(SparseLdl):
         answer = np.empty(self.size)
         answer[self._order] = vector[:-1]
         return answer
-
-
-def _eliminated(stack: Array, batch: _Batch, is_padding: Array) -> tuple[Array, Array]:
-    """G and the update, of each front. Only the lower triangle of the pivots' columns is read."""
-    half, pivots = batch.positives, batch.pivots
-    diagonal = stack.reshape(len(stack), -1)[:, :: batch.side + 1]
-    diagonal[:, :half] += is_padding[:, :half]
-    diagonal[:, half:pivots] -= is_padding[:, half:pivots]
-    factor = np.zeros((len(stack), batch.side, pivots))
-    rest = -stack[:, half:pivots, half:pivots]
-    if half:
-        factor[:, :half, :half] = first = inverse_root(stack[:, :half, :half])
-    if pivots > half:
-        if half:
-            coupling = stack[:, half:pivots, :half] @ first.swapaxes(1, 2)
-            rest += coupling @ coupling.swapaxes(1, 2)
-        factor[:, half:pivots, half:] = second = inverse_root(rest)
-        if half:
-            factor[:, half:pivots, :half] = -second @ (coupling @ first)
-    panel = stack[:, pivots:, :pivots] @ factor[:, :pivots].swapaxes(1, 2)
-    signed = panel * np.repeat([-1.0, 1.0], [half, pivots - half])
-    factor[:, pivots:] = signed @ factor[:, :pivots]
-    update = signed @ panel.swapaxes(1, 2)
-    update += stack[:, pivots:, pivots:]
-    return factor, update

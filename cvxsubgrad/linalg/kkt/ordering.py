@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import spilu
 
 from ..arrays import Array, SparseMatrix
+from .sparse_ldl import Pattern
+
+# Up to this side even a full factor takes seconds, so pivoting is priced at its usual fill.
+_HARMLESS_SIDE = 6000
 
 
 @dataclass(frozen=True)
@@ -22,28 +27,61 @@ class Ordering:
     fill: tuple[float, float]
 
 
-def _without_full_rows(rows: Array, cols: Array, size: int) -> tuple[Array, Array, Array]:
-    """Nearly full rows go last in any good order, and take quadratic time to find that out."""
-    degrees = np.bincount(rows, minlength=size) + np.bincount(cols, minlength=size)
-    is_full = degrees > max(size**0.5 / 2, 20 * np.median(degrees))
-    kept = ~(is_full[rows] | is_full[cols])
-    return rows[kept], cols[kept], is_full
+class Layout:
+    """The unknowns along a line, so that neighbours are near, but for the nearly full rows.
 
-
-def envelope_fill(rows: Array, cols: Array, size: int) -> tuple[float, float]:
-    """Entries and flops of a banded elimination with the fullest rows last.
-
-    It is quick to find, and minimum degree all but always beats it.
+    Those go last in any good order, and take quadratic time to find that out.
     """
-    rows, cols, is_full = _without_full_rows(rows, cols, size)
-    graph = sp.csr_array((np.ones(rows.size, dtype=bool), (rows, cols)), (size, size))
-    rank = np.empty(size, dtype=np.intp)
-    rank[reverse_cuthill_mckee(graph + graph.T, symmetric_mode=True)] = np.arange(size)
-    first, ends = np.arange(size), (rank[rows], rank[cols])
-    np.minimum.at(first, np.maximum(*ends), np.minimum(*ends))
-    # A column holds the rows that begin at or before it and end after it.
-    heights = (np.bincount(first, minlength=size) - 1.0).cumsum() + is_full.sum()
-    return float(heights.sum()), float(heights @ heights)
+
+    def __init__(self, pattern: Pattern) -> None:
+        self.degrees = degrees = pattern.degrees()
+        usual = np.median(degrees) if degrees.size else 0.0
+        self.is_full = degrees > max(degrees.size**0.5 / 2, 20 * usual)
+        self.rows, self.cols = pattern.rows, pattern.cols
+        if self.is_full.any():
+            kept = ~(self.is_full[self.rows] | self.is_full[self.cols])
+            self.rows, self.cols = self.rows[kept], self.cols[kept]
+
+    @cached_property
+    def order(self) -> Array:
+        """Cuthill and McKee's, from a far end of each connected part.
+
+        Each unknown then moves to the mean of its neighbours, which sorts the levels' insides.
+        """
+        size = self.degrees.size
+        if not self.rows.size:
+            return np.arange(size)
+        marks = np.ones(self.rows.size, dtype=bool)
+        upper = sp.csr_array((marks, (self.cols, self.rows)), (size, size))
+        graph = (upper + upper.T).astype(float)
+        count, parts = connected_components(graph, connection="strong")
+        order, roots = np.arange(size), np.zeros(count, dtype=graph.indices.dtype)
+        # One more unknown leads to a root in each part.
+        starts = np.append(graph.indptr, graph.indptr[-1:] + count)
+        rooted = sp.csr_array(
+            (np.ones(starts[-1]), np.append(graph.indices, roots), starts), (size + 1,) * 2
+        )
+        for _ in range(2):
+            roots[parts[order]] = order
+            rooted.indices[graph.nnz :] = roots
+            order = breadth_first_order(rooted, size, return_predecessors=False)[1:]
+        position, degrees = np.empty(size), np.diff(graph.indptr)
+        position[order[parts[order].argsort(kind="stable")]] = np.arange(size)
+        for _ in range(2):
+            position = (graph @ position + position) / (degrees + 1)
+        return np.lexsort((position, parts))
+
+    def envelope_fill(self) -> tuple[float, float]:
+        """Entries and flops of an elimination in this order. Minimum degree all but always beats
+        it."""
+        size = self.degrees.size
+        rank = np.empty(size, dtype=np.intp)
+        rank[self.order] = np.arange(size)
+        first, ends = np.arange(size), (rank[self.rows], rank[self.cols])
+        np.minimum.at(first, np.maximum(*ends), np.minimum(*ends))
+        # A column holds the rows that begin at or before it and end after it.
+        heights = (np.bincount(first, minlength=size) - 1.0).cumsum() + self.is_full.sum()
+        return float(heights.sum()), float(heights @ heights)
 
 
 def _minimum_degree(rows: Array, cols: Array, size: int) -> Array:
@@ -52,7 +90,8 @@ def _minimum_degree(rows: Array, cols: Array, size: int) -> Array:
     A row for each edge makes that the order of the graph, as in Davis's SYMAMD. It is read off an
     incomplete factor that keeps nothing.
     """
-    rows, cols, is_full = _without_full_rows(rows, cols, size)
+    layout = Layout(Pattern(rows, cols, np.ones(size)))
+    rows, cols, is_full = layout.rows, layout.cols, layout.is_full
     edges, every = size + np.arange(rows.size), np.arange(size + rows.size)
     where = np.concatenate([every, edges, edges]), np.concatenate([every, rows, cols])
     matrix = sp.csc_array((np.repeat([1.0, 1e-9], [every.size, 2 * edges.size]), where))
@@ -84,12 +123,17 @@ def minimum_degree_fill(rows: Array, cols: Array, size: int, most_flops: float) 
 
 
 def pivoted_fill(
+    rows: Array, cols: Array, size: int, most_flops: float, plain: tuple[float, float]
+) -> tuple[float, float] | None:
+    """For elimination with any row pivots, given the `plain` fill. None if it takes more flops."""
+    bound = _fill_of_square(rows, cols, size, most_flops)
+    return (6 * plain[0], 8 * plain[1]) if bound is None and size <= _HARMLESS_SIDE else bound
+
+
+def _fill_of_square(
     rows: Array, cols: Array, size: int, most_flops: float
 ) -> tuple[float, float] | None:
-    """A bound for elimination with any row pivots: the fill of the matrix's square (George and Ng).
-
-    It can be a thousand times that without pivoting. None if it takes more flops.
-    """
+    """George and Ng's bound on pivoting, which can be a thousand times the plain fill."""
     graph = sp.csr_array((np.ones(rows.size, dtype=bool), (rows, cols)), (size, size))
     graph = graph + graph.T + sp.eye_array(size, dtype=bool)
     degrees = np.diff(graph.indptr).astype(float)

@@ -1,7 +1,7 @@
 """Solves a Newton system whose A and B may be singular, by a regularised factor and refinement.
 
 Refinement is the generalised conjugate residual method, with the factor as preconditioner. Where
-that fails to converge, a stable factor takes over for good.
+that fails to converge, a surer factor takes over for good.
 """
 
 from __future__ import annotations
@@ -27,8 +27,9 @@ class KktAnswer(NamedTuple):
 
 class KktSolver:
     def __init__(self, choice: FactorChoice, may_escalate: bool = True) -> None:
-        self.choice, self.factor, self.matrix = choice, choice.best, choice.matrix
-        self._can_escalate = may_escalate and not self.factor.is_stable
+        self.factor, self.matrix = choice.best, choice.matrix
+        is_last = self.factor.is_stable or not may_escalate
+        self._substitutes = iter(()) if is_last else choice.substitutes()
         #: The estimated cost so far.
         self.work = 0.0
 
@@ -61,12 +62,10 @@ class KktSolver:
                 raise
 
     def _escalate(self) -> bool:
-        stable = self.choice.stable() if self._can_escalate else None
-        self._can_escalate = False
-        if stable is not None:
-            self.factor = stable
+        if (substitute := next(self._substitutes, None)) is not None:
+            self.factor = substitute
             self._factorise()
-        return stable is not None
+        return substitute is not None
 
     def _weighed(self, vector: Array) -> Array:
         n, (first, second) = self.matrix.shape[1], self._weights
@@ -84,17 +83,17 @@ class KktSolver:
         """The norm in the inverses of A and B."""
         return length(self._weighed(rhs))
 
-    def solve(self, rhs: Array, accuracy: float) -> KktAnswer:
-        """`accuracy` bounds the residual's `size`."""
+    def solve(self, rhs: Array, accuracy: float, emphasis: Array | float = 1.0) -> KktAnswer:
+        """`accuracy` bounds the `size` of the residual times `emphasis`."""
         unknowns, coupled, image = self._step(rhs)
         residual = rhs - image
-        weighed, earlier = self._weighed(residual), []  # type: ignore[var-annotated]
+        weighed, earlier = self._weighed(residual * emphasis), list[Array]()
         sizes = [length(weighed)]
         while sizes[-1] > accuracy and len(sizes) <= _MOST_STEPS:
             if len(sizes) > 3 and sizes[-1] > 0.5 * sizes[-4]:
                 break
             step = self._step(residual)
-            direction = np.array([*step, self._weighed(step[2])])
+            direction = np.array([*step, self._weighed(step[2] * emphasis)])
             for other in earlier:
                 direction -= direction[3].dot(other[3]) * other
             if not 0 < (norm := length(direction[3])) < np.inf:
@@ -105,5 +104,5 @@ class KktSolver:
             residual, weighed = residual - move[2], weighed - move[3]
             sizes.append(length(weighed))
         if not sizes[-1] <= 100 * accuracy and self._escalate():
-            return self.solve(rhs, accuracy)
+            return self.solve(rhs, accuracy, emphasis)
         return KktAnswer(unknowns, coupled, residual, sizes[-1] <= 100 * accuracy)

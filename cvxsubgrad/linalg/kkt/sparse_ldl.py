@@ -6,6 +6,7 @@ The matrix is given as a diagonal, and entries above it at `rows` and `cols`.
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import qdldl
@@ -14,6 +15,17 @@ from scipy.sparse.linalg import splu
 
 from ..arrays import Array, SparseMatrix
 from ..operators.base import CALL_COST, SPARSE_ENTRY_COST
+
+
+class Pattern(NamedTuple):
+    rows: Array
+    cols: Array
+    #: Of the diagonal.
+    signs: Array
+
+    def degrees(self) -> Array:
+        size = self.signs.size
+        return np.bincount(self.rows, minlength=size) + np.bincount(self.cols, minlength=size)
 
 
 class SparseLdl:
@@ -41,7 +53,10 @@ class Simplicial(SparseLdl):
 
     def __init__(self, rows: Array, cols: Array, size: int, entries: float, flops: float) -> None:
         self._rows, self._cols, self.size, self.fill = rows, cols, size, (entries, flops)
-        self.prepare_cost, self.memory = 20 * CALL_COST + 0.5 * flops + 20 * entries, 2 * entries
+        self.prepare_cost, self.memory = (
+            20 * CALL_COST + 0.45 * flops + 20 * entries + 40 * size,
+            2 * entries,
+        )
         self.solve_cost = 2 * CALL_COST + SPARSE_ENTRY_COST * (2 * entries + 10 * size)
         self._solver: qdldl.Solver = None
 

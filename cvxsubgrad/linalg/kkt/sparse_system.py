@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from ..arrays import Array
 from ..operators.chain import Chain
 from .scalings import BlockDiagonal, Hyperbolic
-from .sparse_ldl import SparseLdl
+from .sparse_ldl import Pattern, SparseLdl
 from .systems import KktFactor, Stretch
 
 # A larger second-order cone is a diagonal and two more unknowns, in place of a dense block.
@@ -52,6 +52,10 @@ class SparsePattern:
         self.signs, self._coupling = np.concatenate(signs), coupling.data
         self.rows, self.cols = (np.concatenate(part).astype(np.int32) for part in (rows, cols))
 
+    @property
+    def upper(self) -> Pattern:
+        return Pattern(self.rows, self.cols, self.signs)
+
     def values(self, first: BlockDiagonal, second: BlockDiagonal) -> tuple[Array, Array]:
         """The diagonal, and the entries at `rows` and `cols`."""
         diagonal, values, start = np.ones(self.signs.size), [self._coupling], 0
@@ -70,7 +74,7 @@ class SparsePattern:
                     above, right = np.triu_indices(every.size, 1)
                     own[at] = blocks[every, :, every].ravel() * (1 + 1e-15)
                     values.append(sign * blocks[above, :, right].ravel())
-        return diagonal * self.signs, np.concatenate(values)
+        return diagonal * self.signs, np.concatenate(values) if len(values) > 1 else values[0]
 
 
 class SparseSystem(KktFactor):
@@ -86,6 +90,8 @@ class SparseSystem(KktFactor):
         self.ldl.prepare(*self.pattern.values(first, second))
 
     def solve(self, rhs: Array) -> Array:
+        if rhs.size == self.pattern.signs.size:
+            return self.ldl.solve(rhs)
         padded = np.zeros(self.pattern.signs.size)
         padded[: rhs.size] = rhs
         return self.ldl.solve(padded)[: rhs.size]

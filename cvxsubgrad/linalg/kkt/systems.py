@@ -21,6 +21,7 @@ from ..operators.chain import Chain
 from ..operators.dense import row_chunks
 from ..operators.densify import as_array
 from ..operators.gram import Gram
+from ..threads import calling_scipy
 from .cholesky import Cholesky
 from .scalings import BlockDiagonal
 
@@ -72,7 +73,8 @@ class PivotedLu(KktFactor):
             system[:n, n:] = first.inverse.root_times(second.inverse.root_times(self._array).T)
             system[n:, :n] = system[:n, n:].T
         system.flat[:: n + m + 1] = np.repeat([1.0, -1.0], [n, m])
-        self._lu, self._pivots, info = dgetrf(system.T, overwrite_a=True)
+        with calling_scipy(len(system) ** 3):
+            self._lu, self._pivots, info = dgetrf(system.T, overwrite_a=True)
         if info:
             raise np.linalg.LinAlgError("a Newton system is singular")
 
