@@ -19,7 +19,7 @@ from ..linalg.kkt.least_change import LeastChange, moved
 from ..model.split_form.split import Split
 from .dual_bound import column_terms, proved_bound
 
-_ROUNDS = 8
+_ROUNDS, _AT_THE_END = 8, 1e-10
 _Box = tuple[Array, Array]
 
 
@@ -30,7 +30,7 @@ class DualCorrector:
         #: The estimated cost of all attempts so far, and of the last.
         self.spent, self._last_cost = 0.0, 500_000 + 6 * split.matrix.cost + split.prox_cost
 
-    @property
+    @cached_property
     def root(self) -> Array:
         return np.sqrt(self.metric)
 
@@ -77,6 +77,9 @@ class DualCorrector:
     def _attempt(self, dual: Array, polished: bool) -> Array | None:
         n, (low, high) = self.n, self._bounds(dual)
         dual = np.clip(dual, low, high)
+        for end in (low[:n], high[:n]):
+            # A prox leaves the dual of a column beside its kink only about at the slope there.
+            np.copyto(dual[:n], end, where=np.abs(dual[:n] - end) < _AT_THE_END * np.abs(end))
         self._terms = column_terms(self.split, dual)
         if not self._shrinks:
             return dual if self._correct(dual, (low, high), (low, high)) else None
@@ -123,6 +126,7 @@ class DualCorrector:
         if 2 * pinned.sum() > n and np.count_nonzero(((low < dual) & (dual < high))[n:]) > 5 * n:
             pinned[:] = True
         for _ in range(_ROUNDS):
+            self._round_to_totals(dual)
             dual[:n] = -self.split.cost - self.split.matrix.adjoint(dual[n:])
             self.spent += self.split.matrix.cost + 30 * dual.size + 50_000
             excess = dual[:n] - np.clip(dual[:n], hard_low[:n], hard_high[:n])
@@ -179,6 +183,13 @@ class DualCorrector:
             return totals
         missing = totals - np.bincount(owners + 1, dual[self.n :])[1:]
         return np.where(np.abs(missing) > 0.1 * ROUNDING * totals, missing, 0.0)
+
+    def _round_to_totals(self, dual: Array) -> None:
+        """Scale each sum that all but has its total. A solve could not do that: the sums' equations
+        may depend on the columns', and then disagree with them by rounding."""
+        (owners, totals), missing = self._totals, self._missing_totals(dual)
+        if missing.any() and (np.abs(missing) <= 100 * ROUNDING * totals).all():
+            dual[self.n :] *= np.append(totals / (totals - missing), 1.0)[owners]
 
     def _corrector(self, pinned: Array, room: Array) -> Callable[[Array, Array], bool] | None:
         """A function that moves the pinned columns' duals by `-excess`, in place, if it can."""

@@ -95,8 +95,9 @@ class KktEvaluator:
         split, n = self.split, self.split.columns
         dual, wanted = dual.copy(), -split.cost - pushed
         for term in split.column_terms:
-            own = term.part(dual)
-            own[:] = term.function.nearest_subgradient(term.part(point), term.part(wanted), own)
+            if term.scale is None and term.shift is None:
+                own = term.part(dual)
+                own[:] = term.function.nearest_subgradient(term.part(point), term.part(wanted), own)
         primal, residual = self.primal(point), dual[:n] - wanted
         dual_value = split.constant - sum(term.tight_conjugate(point, dual) for term in split.terms)
         complementarity = primal.value - dual_value - float(residual @ point[:n])

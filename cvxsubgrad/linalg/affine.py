@@ -157,6 +157,10 @@ class Affine:
         require_room(spread.nnz * width)
         if width != 1:
             spread = sp.kron(spread, sp.eye_array(width), format="csr")
+        if self.one_each and (self.cols[1:] > self.cols[:-1]).all():
+            # The product only renames and scales the matrix's columns.
+            rows, inner = np.arange(offset.size).repeat(np.diff(spread.indptr)), spread.indices
+            return Affine(rows, self.cols[inner], spread.data * self.vals[inner], offset)
         used, local = np.unique(self.cols, return_inverse=True)
         own = sp.csr_array((self.vals, (self.rows, local)), shape=(self.size, used.size))
         require_room(min(self.counts[spread.indices].sum(), offset.size * used.size))

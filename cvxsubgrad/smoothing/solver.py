@@ -231,10 +231,7 @@ class NewtonSolver:
     def _inside(self, point: Array) -> Array:
         """A correction may overshoot the sets, whose entries the shortfall is measured from."""
         for term in self.split.terms:
-            if (domain := term.function.indicator) is not None:
-                argument = term.argument(point)
-                change = domain.prox(argument, np.ones(term.shape)) - argument
-                term.part(point)[:] += change if term.scale is None else change / term.scale
+            term.move_inside(point)
         return point
 
     def _at_kinks(self, iterate: Iterate, point: Array, dual: Array) -> Iterate:

@@ -122,7 +122,9 @@ class _Parameters:
     far_out: float = 1e6
     #: That polish raises the objective by about so many times the shortfall. Measured.
     feasibility_price: float = 1.4
-    #: Its iterations at which the point is tried. Measured.
+    #: The share of a run's work for restoring feasibility by a least change. A policy.
+    restoration_share: float = 0.15
+    #: That polish's iterations at which the point is tried. Measured.
     feasibility_stages: tuple[int, ...] = (12, 24)
     #: The share of a run's work for bounds that only inform. A policy.
     early_bound_share: float = 0.03

@@ -122,11 +122,11 @@ class Planner:
             return cost <= PARAMETERS.fill_estimate_share * min(self._known_price, budget)
 
         if self._sparse is None:
-            if not is_affordable(glance_cost(self.matrix.entries, sum(self.matrix.shape))):
+            if not is_affordable(glance_cost(self.matrix.entries, self.matrix.shape)):
                 return
             self._sparse = BySparseLdl(self.matrix)
         sparse, cost = self._sparse, self._sparse.analysis.search_cost
-        is_premature = self._known_price > budget and cost > max(work, PARAMETERS.cheap_cost)
+        is_premature = self._known_price > budget and cost > max(work, PARAMETERS.cheap_cost) / 2
         if is_affordable(cost) and not is_premature:
             sparse.search(min(self._known_price, PARAMETERS.search_ahead * budget))
             self._may_be_sparse = not sparse.analysis.is_complete

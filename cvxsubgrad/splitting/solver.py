@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, isfinite
 
 import numpy as np
@@ -23,6 +23,7 @@ from .parameters import PARAMETERS
 from .planning import Planner
 from .preconditioner import Preconditioner
 from .proving import Prover
+from .restoration import Restoration
 from .working_set import WorkingSet
 
 
@@ -69,6 +70,7 @@ class SplittingSolver:
         if not warm:
             point, dual = split.lifted(_first_columns(model, start)), np.zeros(split.size)
         self.stepper = WorkingSet(split, self.preconditioner, self.planner, point, dual, warm)
+        self._restoration = Restoration(split, equilibration)
         self.prover = Prover(self.reporter, self.stepper, task)
         #: The residuals at the last check.
         self.seen: KktResiduals | None = None
@@ -95,7 +97,7 @@ class SplittingSolver:
                 self.reporter.refute_constants(iterate, seen.primal.point)
             promise = 0.0
             if iterate.termination is None and not iterate.is_final:
-                self._judge(iterate, seen, is_last)
+                self._judge(iterate, self._restored(iterate, seen, is_last), is_last)
                 if previous is not None and not iterate.is_final and self.split.exact:
                     promise = self._follow_rays(iterate, seen, previous, checked_at)
             if (
@@ -132,6 +134,26 @@ class SplittingSolver:
         if not isfinite(seen.sizes[0] + seen.sizes[1]):
             raise OverflowError
         return seen
+
+    def _restored(self, iterate: Iterate, seen: KktResiduals, is_last: bool) -> KktResiduals:
+        """`seen` at a feasible neighbour, which `iterate` takes, if all else is in order."""
+        task, restore, primal = self.task, self._restoration, seen.primal
+        if primal.violation <= task.tol or not restore.is_possible:
+            return seen
+        allowed = task.allowed_gap(primal.value, primal.value)
+        is_ripe = max(abs(seen.complementarity), seen.shortfall) <= allowed
+        budget = PARAMETERS.restoration_share * self.work - restore.spent
+        if not (is_ripe or is_last) or restore.last_cost > budget:
+            return seen
+        if (point := restore(primal.point, seen.dual, budget)) is None:
+            return seen
+        near = self.evaluator.primal(point)
+        restore.spent += self.evaluator.cost
+        if not (near.violation <= task.tol and near.inside_domain):
+            return seen
+        iterate.x, iterate.value, iterate.violation = near.x, near.value, near.violation
+        change = near.value - primal.value
+        return replace(seen, primal=near, complementarity=seen.complementarity + change)
 
     def _judge(self, iterate: Iterate, seen: KktResiduals, is_last: bool) -> None:
         reporter, tolerance = self.reporter, self.task.tolerance

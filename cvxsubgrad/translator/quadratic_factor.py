@@ -1,12 +1,15 @@
 """Writes a semidefinite matrix as `FᴴF`, so that a quadratic form is a sum of squares."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import qdldl
 import scipy.sparse as sp
+from scipy.linalg import cholesky, ishermitian
 
 from ..linalg.arrays import Array, SparseMatrix, largest
+from ..linalg.threads import calling_scipy
 from .values import UnsupportedError
 
 _DENSE_UP_TO = 40
@@ -23,14 +26,14 @@ def square_root_factor(matrix: Any, label: object) -> Array | SparseMatrix:
 
 
 def _dense_factor(matrix: Array, label: object) -> Array:
-    matrix = (matrix + matrix.conj().T) / 2
+    if not ishermitian(matrix):
+        matrix = (matrix + matrix.conj().T) / 2
     diagonal = matrix.diagonal().real
-    try:
-        lower = np.linalg.cholesky(matrix)
-        if (lower.diagonal().real ** 2 > 1e-10 * diagonal).all():
-            return np.ascontiguousarray(lower.conj().T)
-    except np.linalg.LinAlgError:
-        pass
+    with suppress(np.linalg.LinAlgError), calling_scipy(len(matrix) ** 3 / 3):
+        # LAPACK sees the transpose, so its lower factor lies in memory as the upper one.
+        upper = cholesky(matrix.T, lower=True, check_finite=False).T
+        if (upper.diagonal().real ** 2 > 1e-10 * diagonal).all():
+            return upper
     # On a unit diagonal, a small eigenvalue is rounding and not a variable in small units.
     scale = np.sqrt(np.maximum(diagonal, 0.0))
     inverse = np.divide(1.0, scale, out=np.zeros_like(scale), where=scale > 0)

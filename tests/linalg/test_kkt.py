@@ -9,7 +9,7 @@ import cvxsubgrad as cs
 from cvxsubgrad.linalg.kkt.fronts import front_tree
 from cvxsubgrad.linalg.kkt.least_change import LeastChange
 from cvxsubgrad.linalg.kkt.multifrontal import Multifrontal
-from cvxsubgrad.linalg.kkt.ordering import minimum_degree_fill, pivoted_fill
+from cvxsubgrad.linalg.kkt.ordering import OrderingSearch, pivoted_fill
 from cvxsubgrad.linalg.kkt.scalings import BlockDiagonal
 from cvxsubgrad.linalg.kkt.sparse_ldl import Simplicial, SparseLu
 from cvxsubgrad.linalg.kkt.systems import PivotedLu, SchurComplement
@@ -27,7 +27,7 @@ def test_sparse_factors(kind, rng):
         np.repeat([1.0, -1.0], [200, 150]),
     )
     rows, cols = K.col, K.row + 200
-    ordering = minimum_degree_fill(rows, cols, 350, np.inf)
+    ordering = OrderingSearch(rows, cols, 350).within(np.inf)
     if kind == "multifrontal":
         ldl = Multifrontal(rows, cols, signs, front_tree(ordering))
     else:
@@ -56,7 +56,7 @@ def test_a_zero_pivot_in_an_update_is_noticed():
 
 def test_pivoting_is_priced_by_the_square_of_the_pattern():
     hub, leaves = np.zeros(8999, dtype=int), np.arange(1, 9000)
-    assert minimum_degree_fill(hub, leaves, 9000, 1e8).fill[1] < 1e4
+    assert OrderingSearch(hub, leaves, 9000).within(1e8).fill[1] < 1e4
     assert pivoted_fill(hub, leaves, 9000, 1e8, (0, 0)) is None
     assert pivoted_fill(leaves - 1, leaves, 9000, 1e8, (1e9, 1e9))[1] < 1e5
 
@@ -81,3 +81,11 @@ def test_conjugate_gradients_find_the_least_change_without_a_factor(rng):
     iterated, factored = (LeastChange(chain, room, False, np.inf, way) for way in (True, False))
     assert iterated(wanted) == pytest.approx(factored(wanted), abs=1e-3)
     assert iterated.work < factored.work
+
+
+def test_a_search_that_a_limit_cut_short_goes_on_to_the_same_fill(rng):
+    K = sp.random_array((400, 500), density=0.02, rng=rng)
+    whole, parted = (OrderingSearch(K.col, K.row + 500, 900) for _ in range(2))
+    fill = whole.within(np.inf).fill
+    assert parted.within(fill[1] / 10) is None and fill[1] / 10 < parted.least_flops <= fill[1]
+    assert parted.within(np.inf).fill == fill

@@ -10,7 +10,7 @@ from cvxsubgrad.linalg.kkt.cholesky import Cholesky, signed_root
 from cvxsubgrad.linalg.kkt.condensed import Condensed
 from cvxsubgrad.linalg.kkt.fronts import LARGE_SIDE, front_tree
 from cvxsubgrad.linalg.kkt.multifrontal import Multifrontal
-from cvxsubgrad.linalg.kkt.ordering import Layout, minimum_degree_fill
+from cvxsubgrad.linalg.kkt.ordering import Layout, OrderingSearch
 from cvxsubgrad.linalg.kkt.peeling import Peeled, Peeling
 from cvxsubgrad.linalg.kkt.sparse_ldl import Pattern, Simplicial
 from cvxsubgrad.linalg.threads import calling_scipy
@@ -79,7 +79,7 @@ def test_every_factor_solves_every_structure(name, kind, rng):
         analysis.search()
         ldl = analysis.best()
     elif kind == "fronts":
-        ordering = minimum_degree_fill(*pattern[:2], pattern.signs.size, np.inf)
+        ordering = OrderingSearch(*pattern[:2], pattern.signs.size).within(np.inf)
         ldl = Multifrontal(*pattern, front_tree(ordering))
         assert name != "coupled blocks" or ldl.batches[-1].side >= LARGE_SIDE
     else:

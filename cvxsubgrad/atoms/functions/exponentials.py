@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import entr, rel_entr, wrightomega
+from scipy.special import entr, rel_entr
 
 from ...linalg.affine import Affine, constant, stack
 from ...linalg.arrays import TINY, Array
 from ...linalg.roots import increasing_root, positive_root
+from ...linalg.special import wright_omega
 from ..cone_form import ConeForm
 from ..sets.box import Orthant
 from ..sets.exponential import ExponentialCone
@@ -39,7 +40,7 @@ class Exp(Separable):
         return np.exp(batch)
 
     def prox(self, batch: Array, step: Array) -> Array:
-        move = wrightomega(batch + np.log(step))
+        move = wright_omega(batch + np.log(step))
         return np.where(move < 1, batch - move, np.log(np.maximum(move, 1.0) / step))
 
     def conjugate_entries(self, dual: Array) -> Array:
@@ -50,6 +51,9 @@ class Exp(Separable):
 
     def derivatives(self, batch: Array) -> tuple[Array, Array]:
         return np.log(batch), 1 / batch
+
+    def prox_cost(self, size: int) -> float:
+        return 30.0 * size
 
 
 @dataclass(frozen=True)
@@ -95,7 +99,7 @@ class NegEntropy(Separable):
         return 1 + np.log(np.maximum(batch, TINY))
 
     def prox(self, batch: Array, step: Array) -> Array:
-        return step * wrightomega(batch / step - 1 - np.log(step))
+        return step * wright_omega(batch / step - 1 - np.log(step))
 
     def conjugate_entries(self, dual: Array) -> Array:
         return np.exp(dual - 1)
@@ -105,6 +109,9 @@ class NegEntropy(Separable):
 
     def derivatives(self, batch: Array) -> tuple[Array, Array]:
         return 1 + np.log(batch), 1 / batch
+
+    def prox_cost(self, size: int) -> float:
+        return 30.0 * size
 
 
 @dataclass(frozen=True)
@@ -165,7 +172,7 @@ class XExp(Separable):
         return (1 + batch) * np.exp(batch)
 
     def conjugate_entries(self, dual: Array) -> Array:
-        point = wrightomega(1 + np.log(np.maximum(dual, 1.0))) - 1
+        point = wright_omega(1 + np.log(np.maximum(dual, 1.0))) - 1
         return point * (dual - np.exp(point))
 
     def lower_entries(self, form: ConeForm, arg: Affine, top: Affine) -> None:

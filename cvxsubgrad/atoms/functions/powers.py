@@ -9,6 +9,7 @@ import numpy as np
 from ...linalg.affine import Affine, constant, stack
 from ...linalg.arrays import ROUNDING, TINY, Array
 from ...linalg.roots import increasing_root, positive_root
+from ...linalg.special import log_add_exp
 from ..cone_form import ConeForm
 from ..sets.box import Orthant
 from ..sets.power import PowerCone
@@ -51,18 +52,22 @@ class Power(Separable):
 
     def prox(self, batch: Array, step: Array) -> Array:
         # Solve u ± pull u^(p-1) = v for log u, with the terms of each sign on their own side.
-        rate, log_pull = self.p - 1, np.log(abs(self.p) * step)
         target = np.abs(batch) if self.even else batch
+        if self.p == 1.5:
+            # The usual model of market impact. The equation is a quadratic in √u.
+            half, above = 0.75 * step, np.maximum(target, 0.0)
+            return np.copysign((above / (half + np.sqrt(half * half + above))) ** 2, batch) + 0.0
+        rate, log_pull = self.p - 1, np.log(abs(self.p) * step)
         log_above = np.log(np.maximum(target, TINY))
         log_below = np.log(np.maximum(-target, TINY))
 
         def shrinking(log_u: Array) -> tuple[Array, Array]:
-            total = np.logaddexp(log_u, log_pull + rate * log_u)
+            total = log_add_exp(log_u, log_pull + rate * log_u)
             return total - log_above, rate + (1 - rate) * np.exp(log_u - total)
 
         def growing(log_u: Array) -> tuple[Array, Array]:
             pushed = log_pull + rate * log_u
-            left, right = np.logaddexp(log_u, log_below), np.logaddexp(pushed, log_above)
+            left, right = log_add_exp(log_u, log_below), log_add_exp(pushed, log_above)
             return left - right, np.exp(log_u - left) - rate * np.exp(pushed - right)
 
         if self.p > 1:
@@ -73,6 +78,9 @@ class Power(Separable):
         low = np.minimum(balance - 1, (log_below + 1 - log_pull) / rate)
         high = np.maximum(balance, log_above) + 1
         return np.exp(increasing_root(growing, low, high, high - 1))
+
+    def prox_cost(self, size: int) -> float:
+        return (10.0 if self.p == 1.5 else 150.0) * size
 
     def conjugate_entries(self, dual: Array) -> Array:
         size = np.maximum(dual, 0.0) if self.p > 1 and not self.even else np.abs(dual)

@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import entr, expit, wrightomega
+from scipy.special import entr, expit
 
 from ...linalg.affine import Affine, constant, stack
 from ...linalg.arrays import Array
 from ...linalg.roots import increasing_root
+from ...linalg.special import wright_omega
 from ..cone_form import ConeForm
 from ..sets.exponential import ExponentialCone
 from ..sets.simplex import simplex_threshold
@@ -53,12 +54,12 @@ class LogSumExp(Function):
         shifted = batch + np.log(step)
 
         def equation(level: Array) -> tuple[Array, Array]:
-            moves = wrightomega(shifted - level)
+            moves = wright_omega(shifted - level)
             return step - moves.sum(axis=0), (moves / (1 + moves)).sum(axis=0)
 
         high = self.value(batch)
         low = np.maximum(high - step, simplex_threshold(batch, step))
-        return batch - wrightomega(shifted - increasing_root(equation, low, high, low))
+        return batch - wright_omega(shifted - increasing_root(equation, low, high, low))
 
     def conjugate(self, dual: Array) -> Array:
         return capped_simplex_indicator(dual, 1.0) - entr(np.maximum(dual, 0.0)).sum(axis=0)
@@ -143,19 +144,32 @@ def _softmax_prox(batch: Array, step: Array) -> tuple[Array, Array]:
     """
     depths = batch - batch.max(axis=0)
     logs = depths / (1 + step / 4)
+    if depths.min() > -1e4 and 1e-20 < step.min() <= step.max() < 1e4:
+        # Single precision is twice as quick, and comes near enough for one or two exact steps.
+        rough = [part.astype(np.float32) for part in (depths, step, logs)]
+        logs = _softmax_steps(rough[0], rough[1], rough[2], 3e-3)[0]
+    _, moves, unsettled = _softmax_steps(depths, step, logs.astype(float, copy=False), 1e-7)
+    return batch - moves, unsettled
+
+
+def _softmax_steps(
+    depths: Array, step: Array, logs: Array, accuracy: float
+) -> tuple[Array, Array, Array]:
+    """The new `logs`, the moves, and which columns still change by more than `accuracy`."""
     for _ in range(12):
         shares = np.exp(logs)
         total = shares.sum(axis=0)
         logs -= np.log(total)
         shares /= total
         moves = shares * step
-        missing, give = depths - logs - moves, 1 / (1 + moves)
+        change, give = depths - logs - moves, 1 / (1 + moves)
         shares *= give
-        change = (missing - (shares * missing).sum(axis=0) / shares.sum(axis=0)) * give
+        change -= np.einsum("ij,ij->j", shares, change) / shares.sum(axis=0)
+        change *= give
         logs += change
         # An entry rises no further than to where it would take the whole step.
         np.minimum(logs, 0.0, out=logs)
-        unsettled = ~(np.abs(change).max(axis=0) <= 1e-8)
+        unsettled = ~(np.abs(change).max(axis=0) <= accuracy)
         if np.count_nonzero(unsettled) <= 0.02 * step.size:
             break
-    return batch - moves * (1 + change), unsettled
+    return logs, moves * (1 + change), unsettled

@@ -10,7 +10,7 @@ from typing import Any
 from .condensed import Condensed
 from .fronts import front_tree
 from .multifrontal import Multifrontal
-from .ordering import Layout, minimum_degree_fill
+from .ordering import Layout, OrderingSearch
 from .peeling import Peeled, Peeling
 from .sparse_ldl import Pattern, Simplicial, SparseLdl
 
@@ -18,19 +18,19 @@ from .sparse_ldl import Pattern, Simplicial, SparseLdl
 _LONG_COLUMNS = 500
 # And are then at most about so many times as quick.
 _FRONTS_GAIN = 20
-# An ordering that a limit cut short is worth finding again for one so many times as high.
-_NEW_LIMIT = 2.0
 # Below this cost of qdldl's, the calls of any other factor outweigh what it saves.
 _SMALL_COST = 1e6
+_FULL_SHARE, _FEW_LINES = 0.3, 10
 
 
-def glance_cost(entries: float, size: int) -> float:
-    """Of `SparseAnalysis.best` with no search."""
-    return 5e5 + 100.0 * (entries + size)
+def glance_cost(entries: float, shape: tuple[int, int]) -> float:
+    """Of a `SparseAnalysis` with no search; infinite for a matrix too full to gain by one."""
+    is_full = entries > _FULL_SHARE * shape[0] * shape[1] and min(shape) > _FEW_LINES
+    return inf if is_full else 5e5 + 200.0 * (entries + sum(shape))
 
 
 def analysis_cost(entries: float, size: int) -> float:
-    return 1.5e6 + 800.0 * entries + 1000.0 * size
+    return 1.5e6 + 1000.0 * entries + 2500.0 * size
 
 
 def _price(ldl: SparseLdl) -> float:
@@ -57,7 +57,7 @@ class SparseAnalysis:
         self._best = peeling, best
         #: Whether a search for an ordering is done, or of no use.
         self.is_complete = 3 * best.prepare_cost < self.search_cost
-        self._failed_limit = 0.0
+        self._search: OrderingSearch | None = None
 
     @cached_property
     def search_cost(self) -> float:
@@ -74,15 +74,21 @@ class SparseAnalysis:
         """
         enough = _FRONTS_GAIN * self._best[1].prepare_cost
         limit = min(_FRONTS_GAIN * most, enough)
-        if self.is_complete or limit < min(_NEW_LIMIT * self._failed_limit, enough):
+        if self.is_complete or (self._search is not None and limit < self._search.least_flops):
             return
-        # With three neighbours an elimination adds no more entries than it removes.
-        self._peeling = peeling = self._peeling.further(3)
-        rows, cols, signs = peeling.core
-        ordering = minimum_degree_fill(rows, cols, signs.size, limit) if signs.size else None
-        self.is_complete, self._failed_limit = ordering is not None or limit == enough, limit
+        if self._search is None:
+            # With three neighbours an elimination adds no more entries than it removes.
+            self._peeling = self._peeling.further(3)
+            if not (size := self._peeling.core.signs.size):
+                self.is_complete = True
+                return
+            self._search = OrderingSearch(*self._peeling.core[:2], size)
+        ordering, peeling = self._search.within(limit), self._peeling
+        if ordering is not None or self._search.least_flops > enough:
+            self.is_complete, self._search = True, None
         if ordering is None:
             return
+        rows, cols, signs = peeling.core
         (entries, flops), found = ordering.fill, [self._best]
         found.append((peeling, Simplicial(rows, cols, signs.size, entries, flops)))
         if flops > _LONG_COLUMNS * entries:

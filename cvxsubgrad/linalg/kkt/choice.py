@@ -42,8 +42,8 @@ class FactorChoice:
             self.best = min(self._complements(by_qr=False), key=price)
         if sum(matrix.shape) > PIVOTED_SIDE:
             entries = sparse_entries(matrix, first + second)
-            cost = glance_cost(entries, sum(matrix.shape))
-            if cost < 2 * price(self.best) and entries < MOST_STORED / 10:
+            cost = glance_cost(entries, matrix.shape)
+            if cost < 4 * price(self.best) and entries < MOST_STORED / 10:
                 self.search_cost = cost
 
     def _complements(self, by_qr: bool) -> list[KktFactor]:

@@ -5,12 +5,15 @@ Each class minimises `zᵀ diag(metric) z / 2 - rhs · z` over `z = (x, Kx)`.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array
+from ..arrays import Array, Where, compact
 from ..operators.base import CALL_COST
 from ..operators.chain import Chain
+from ..operators.sparse import SparseMap
 from .analysis import shared_analysis
 from .normal_equations import normal_equations
 from .sparse_ldl import Pattern
@@ -116,21 +119,16 @@ class WithoutSingletons(Factor):
 
     def __init__(self, matrix: Chain) -> None:
         (m, n), head = matrix.shape, matrix.head.linear
-        singleton = np.flatnonzero(head.counts == 1)
-        singleton = singleton[head.cols[head.starts[singleton]] < n]
-        self.singleton_rows, at = singleton + n, head.starts[singleton]
-        self.singleton_cols, self.singleton_coefficients = head.cols[at], head.vals[at]
+        is_singleton = (head.counts == 1)[head.rows] & (head.cols < n)
         in_core = np.ones(n + m, dtype=bool)
-        in_core[self.singleton_rows] = False
-        rest = np.flatnonzero(in_core[head.rows + n] & (head.cols < n))
-        uses = np.bincount(head.cols[rest], minlength=n)
+        in_core[head.rows[is_singleton] + n] = False
+        is_other = ~is_singleton & (head.cols < n)
+        uses = np.bincount(head.cols[is_other], minlength=n)
         for link in matrix.links:
             uses[link.feed.linear.cols[link.feed.linear.cols < n]] += 2
-        at = rest[uses[head.cols[rest]] == 1]
-        self.slack_rows, self.slack_cols = head.rows[at] + n, head.cols[at]
-        self.slack_coefficients = head.vals[at]
+        is_slack = is_other & (uses == 1)[np.minimum(head.cols, n - 1)]
         in_core[:n] = uses > 1
-        self.idle, self.kept = np.flatnonzero(uses == 0), np.flatnonzero(in_core)
+        self._masks, self.kept = (is_singleton, is_slack), np.flatnonzero(in_core)
         self._matrix, self._in_core, self.n = matrix, in_core, n
 
     def core_matrix(self) -> Chain:
@@ -139,7 +137,7 @@ class WithoutSingletons(Factor):
         return self._matrix.restricted(rows, cols)
 
     def around(self, core: Factor) -> WithoutSingletons:
-        self.core, self.description, overhead = core, core.description, 6.0 * self._in_core.size
+        self.core, self.description, overhead = core, core.description, 4.0 * self._in_core.size
         self.prepare_cost = core.prepare_cost + 3 * overhead
         self.solve_cost = core.solve_cost + overhead + 8 * CALL_COST
         return self
@@ -147,35 +145,42 @@ class WithoutSingletons(Factor):
     def forget(self) -> None:
         self.core.forget()
 
+    @cached_property
+    def _maps(self) -> tuple[SparseMap, SparseMap, Where, Where]:
+        """From the columns to the singleton rows and to the core's rows, and the core's columns
+        and rows."""
+        head, n = self._matrix.head.linear, self.n
+        columns, rows = (np.flatnonzero(part) for part in np.split(self._in_core, [n]))
+        singletons, slacks = (head.only(mask) for mask in self._masks)
+        return (
+            SparseMap(singletons, n),
+            SparseMap(slacks.take(rows), n),
+            compact(columns),
+            compact(rows),
+        )
+
     def prepare(self, metric: Array) -> None:
-        own = metric.copy()
-        own += np.bincount(
-            self.singleton_cols,
-            metric[self.singleton_rows] * self.singleton_coefficients**2,
-            own.size,
-        )
-        self.own, self.slack_rate = own, self.slack_coefficients / own[self.slack_cols]
-        self.give = np.bincount(
-            self.slack_rows, self.slack_coefficients * self.slack_rate, own.size
-        )
-        self.share = 1 / (1 + own * self.give)
-        self.core.prepare((own * self.share)[self.kept])
+        (singletons, slacks, columns, rows), n = self._maps, self.n
+        own = metric[:n] + singletons.squared().adjoint(metric[n:])
+        self._inverse, self._weights = 1 / own, metric[n:][rows]
+        self._give = slacks.squared().apply(self._inverse)
+        self._share = 1 / (1 + self._weights * self._give)
+        self.core.prepare(np.concatenate([own[columns], self._weights * self._share]))
 
     def solve(self, rhs: Array, out: Array) -> None:
-        size = rhs.size
-        rhs = rhs + np.bincount(
-            self.singleton_cols, rhs[self.singleton_rows] * self.singleton_coefficients, size
-        )
-        slack_rhs = rhs[self.slack_cols]
-        # What each row's slacks would add to it if the row exerted no force.
-        rest = np.bincount(self.slack_rows, self.slack_rate * slack_rhs, size)
-        core_rhs, core = (rhs - self.own * rest) * self.share, np.empty(self.kept.size)
-        self.core.solve(core_rhs[self.kept], core)
-        out[:] = 0.0
-        out[self.kept] = core
-        force = self.own * self.share * out - core_rhs
-        out += rest - self.give * force
-        out[self.slack_cols] = slack_rhs / self.own[self.slack_cols]
-        out[self.slack_cols] -= self.slack_rate * force[self.slack_rows]
-        out[self.idle] = rhs[self.idle] / self.own[self.idle]
-        out[self.singleton_rows] = self.singleton_coefficients * out[self.singleton_cols]
+        (singletons, slacks, columns, rows), n = self._maps, self.n
+        pulls, row_rhs = rhs[:n] + singletons.adjoint(rhs[n:]), rhs[n:][rows]
+        x = np.multiply(pulls, self._inverse, out=out[:n])
+        if slacks.entries:
+            # What each row's slacks would add to it if the row exerted no force.
+            rest = slacks.apply(x)
+            row_rhs = (row_rhs - self._weights * rest) * self._share
+        core = np.empty(self.kept.size)
+        self.core.solve(np.concatenate([pulls[columns], row_rhs]), core)
+        x[columns], values = np.split(core, [core.size - row_rhs.size])
+        if slacks.entries:
+            force = self._weights * self._share * values - row_rhs
+            values += rest - self._give * force
+            x -= self._inverse * slacks.adjoint(force)
+        out[n:] = singletons.apply(x)
+        out[n:][rows] = values

@@ -19,7 +19,7 @@ _FAINT, _FLOOR = 1e-26, 1e-12
 # Of the residual, by one call. Callers repeat it on what is left.
 _REDUCTION = 1e-5
 # Conjugate gradients are tried if they can afford the first, and given up at the second. Measured.
-_USUAL_STEPS, _MOST_STEPS = 150, 600
+_USUAL_STEPS, _MOST_STEPS = 50, 600
 
 
 class LeastChange:
@@ -37,7 +37,7 @@ class LeastChange:
         self._choice = choice = FactorChoice(matrix, [], [])
         self._solver: KktSolver | None = None
         self._step_cost = 2 * matrix.cost + 10 * CALL_COST + 3.0 * sum(matrix.shape)
-        direct = min(price(choice.best), 20 * choice.search_cost, budget)
+        direct = min(price(choice.best), 10 * choice.search_cost, budget)
         self._steps_left = int(min(direct / self._step_cost, _MOST_STEPS)) if may_iterate else 0
         self._iterated = 0.0
         self.is_affordable = self._steps_left >= _USUAL_STEPS or self._factorise()

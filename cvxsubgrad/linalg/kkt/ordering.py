@@ -99,27 +99,41 @@ def _minimum_degree(rows: Array, cols: Array, size: int) -> Array:
     return np.lexsort((factor.perm_c[:size], is_full))
 
 
-def minimum_degree_fill(rows: Array, cols: Array, size: int, most_flops: float) -> Ordering | None:
-    """None if the factorisation would take more flops."""
-    order = _minimum_degree(rows, cols, size)
-    rank = order.argsort()
-    ends = np.minimum(rank[rows], rank[cols]), np.maximum(rank[rows], rank[cols])
-    later = sp.csr_array((np.ones(rows.size, dtype=bool), ends), (size, size))
-    starts, entries, flops = later.indptr.tolist(), 0, 0
-    # A column's pattern is its own and its children's. Its parent is its first row.
-    inherited: dict[int, set[int]] = {}
-    for unknown in range(size):
-        pattern = inherited.pop(unknown, None) or set()
-        pattern.discard(unknown)
-        pattern.update(later.indices[starts[unknown] : starts[unknown + 1]].tolist())
-        if count := len(pattern):
-            entries, flops = entries + count, flops + count * count
-            if flops > most_flops:
+class OrderingSearch:
+    """Counts the fill of a minimum degree order, no further than is asked."""
+
+    def __init__(self, rows: Array, cols: Array, size: int) -> None:
+        self._order = order = _minimum_degree(rows, cols, size)
+        rank = order.argsort()
+        ends = np.minimum(rank[rows], rank[cols]), np.maximum(rank[rows], rank[cols])
+        self._later = sp.csr_array((np.ones(rows.size, dtype=bool), ends), (size, size))
+        self._next = self._entries = self._flops = 0
+        # A column's pattern is its own and its children's. Its parent is its first row.
+        self._inherited: dict[int, set[int]] = {}
+        #: The factorisation takes at least so many.
+        self.least_flops = 0.0
+
+    def within(self, most_flops: float) -> Ordering | None:
+        """None if the factorisation would take more flops. A later call goes on from there."""
+        starts, later, inherited = self._later.indptr.tolist(), self._later.indices, self._inherited
+        entries, flops, least = self._entries, self._flops, self.least_flops
+        for unknown in range(self._next, self._order.size):
+            if least > most_flops:
+                self._next, self._entries, self._flops = unknown, entries, flops
+                self.least_flops = least
                 return None
-            parent = unknown + 1 if unknown + 1 in pattern else min(pattern)
-            if (sibling := inherited.setdefault(parent, pattern)) is not pattern:
-                sibling |= pattern
-    return Ordering(order, later, (float(entries), float(flops)))
+            pattern = inherited.pop(unknown, None) or set()
+            pattern.discard(unknown)
+            pattern.update(later[starts[unknown] : starts[unknown + 1]].tolist())
+            if count := len(pattern):
+                entries, flops = entries + count, flops + count * count
+                # The column's rows are now a full block, which is yet to be factored.
+                least = max(least, flops + (count - 1) ** 3 / 3)
+                parent = unknown + 1 if unknown + 1 in pattern else min(pattern)
+                if (sibling := inherited.setdefault(parent, pattern)) is not pattern:
+                    sibling |= pattern
+        self._next, self._entries, self._flops = self._order.size, entries, flops
+        return Ordering(self._order, self._later, (float(entries), float(flops)))
 
 
 def pivoted_fill(
@@ -141,5 +155,5 @@ def _fill_of_square(
     if degrees.max() ** 3 / 3 > most_flops or 1e3 * degrees @ degrees > max(most_flops / 10, 5e8):
         return None
     square = sp.triu(graph @ graph, 1).tocoo()
-    ordering = minimum_degree_fill(square.row, square.col, size, most_flops)
+    ordering = OrderingSearch(square.row, square.col, size).within(most_flops)
     return None if ordering is None else ordering.fill

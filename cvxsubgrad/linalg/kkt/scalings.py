@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, SparseMatrix, distinct
+from ..arrays import Array, SparseMatrix
 from ..triangle import Triangle
 
 _CHUNK_ENTRIES = 1 << 21
@@ -159,7 +159,7 @@ class Congruence(Scaling):
     def inverse(self) -> Congruence:
         return Congruence(self.form, self._others, self.matrices)
 
-    def _entries(self, square: Array, packed: Array | slice) -> Array:
+    def entries(self, square: Array, packed: Array | slice) -> Array:
         """The rows and columns `packed` of the map `X ↦ square X square`."""
         rows, cols = self.form.rows[packed], self.form.cols[packed]
         weights = self.form.weights[packed] * 0.5**0.5
@@ -171,31 +171,9 @@ class Congruence(Scaling):
         return entries
 
     def blocks(self) -> Array:
-        return self._entries(self.matrices.swapaxes(1, 2) @ self.matrices, slice(None)).swapaxes(
+        return self.entries(self.matrices.swapaxes(1, 2) @ self.matrices, slice(None)).swapaxes(
             0, 1
         )
-
-    def gram(self, rows: Array | SparseMatrix) -> Array:
-        if isinstance(rows, np.ndarray) or self.form.side <= 4:
-            return super().gram(rows)
-        total, count = np.zeros((rows.shape[1], rows.shape[1])), self.shape[1]
-        for number, matrix in enumerate(self.matrices):
-            own = rows[number::count]
-            used, columns = np.flatnonzero(np.diff(own.indptr)), distinct(own.indices)
-            if used.size**2 <= 4 * self.form.side**2 * columns.size:
-                # Fujisawa, Kojima and Nakata's formula for sparse coefficients.
-                part = own[used][:, columns]
-                part = part.toarray() if part.nnz > 0.03 * used.size * columns.size else part
-                block = part.T @ (part.T @ self._entries(matrix.T @ matrix, used)).T
-            else:
-                block = self._gram_by_columns(matrix.T @ matrix, own[:, columns])
-            total[np.ix_(columns, columns) if columns.size < len(total) else ...] += block
-        return total
-
-    def _gram_by_columns(self, square: Array, rows: SparseMatrix) -> Array:
-        step, columns = max(_CHUNK_ENTRIES // square.size, 1), rows.tocsc()
-        chunks = (columns[:, at : at + step].toarray() for at in range(0, rows.shape[1], step))
-        return np.hstack([rows.T @ self._sandwich(square[None], c[:, None])[:, 0] for c in chunks])
 
 
 def _like(values: Array, batch: Array) -> Array:

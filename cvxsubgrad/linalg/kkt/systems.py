@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -22,8 +23,10 @@ from ..operators.dense import row_chunks
 from ..operators.densify import as_array
 from ..operators.gram import Gram
 from ..threads import calling_scipy
+from ..triangle import triangle_holding
 from .cholesky import Cholesky
-from .scalings import BlockDiagonal
+from .congruence_gram import CongruenceGram, formula_costs
+from .scalings import BlockDiagonal, Congruence
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,11 @@ class Stretch:
     at: slice
     shape: tuple[int, int]
     kind: str
+
+
+def _goes_by_matrices(stretch: Stretch) -> bool:
+    """Tiny ones go as one batch."""
+    return stretch.kind == "congruence" and stretch.shape[0] > 10
 
 
 class KktFactor:
@@ -116,21 +124,20 @@ class SchurComplement(KktFactor):
         counts = (
             np.bincount(head.cols, minlength=self.matrix.shape[1]) if self.by_rows else head.counts
         )
-        entries, used = float(counts[stretch.at].sum()), np.count_nonzero(counts[stretch.at])
+        entries, used = float(counts[stretch.at].sum()), int(np.count_nonzero(counts[stretch.at]))
         as_dense = size * count * side * (2 * BLOCKED_FLOP_COST * side + 20)
+        if _goes_by_matrices(stretch):
+            if self.matrix.links:
+                entries, used = size * count * side, size * count
+            shares = used / count, min(side, entries / count), entries / count
+            return count * min(formula_costs(triangle_holding(size).side, *shares))
         if self.matrix.links:
             return as_dense
-        if stretch.kind == "congruence":
-            reach = min(side, entries / count)
-            return (
-                count * (min(15.0 * (used / count) ** 2, 40.0 * size * reach) + 3e5)
-                + entries * reach
-            )
         return min(as_dense, 5.0 * entries**2 / count + 4.0 * side**2 + 5e5)
 
     @cached_property
-    def _far_rows(self) -> list[Array | SparseMatrix]:
-        parts = []
+    def _far_rows(self) -> list[Array | SparseMatrix | CongruenceGram]:
+        parts: list[Any] = []
         for stretch in self.far:
             own, every = np.arange(stretch.at.start, stretch.at.stop), np.arange(self._gram.size)
             part = self.matrix.restricted(*((every, own) if self.by_rows else (own, every)))
@@ -139,6 +146,8 @@ class SchurComplement(KktFactor):
                 parts.append(as_array(part).T if self.by_rows else as_array(part))
             else:
                 parts.append(sp.csr_array(part.sparse().T if self.by_rows else part.sparse()))
+            if _goes_by_matrices(stretch):
+                parts[-1] = CongruenceGram(parts[-1], stretch.shape)
         return parts
 
     def prepare(self, first: BlockDiagonal, second: BlockDiagonal) -> None:
@@ -153,8 +162,12 @@ class SchurComplement(KktFactor):
             return
         weights = inverse.diagonal * self._is_plain
         total = self._gram(weights) if self._is_plain.any() else np.zeros((side, side))
-        for (_, scaling), rows in zip(inverse.scalings, self._far_rows):
-            total += scaling.gram(rows)
+        for (_, scaling), own in zip(inverse.scalings, self._far_rows):
+            if isinstance(own, CongruenceGram):
+                assert isinstance(scaling, Congruence)
+                own.add_to(total, scaling)
+            else:
+                total += scaling.gram(own)
         diagonal = near.diagonal.copy()
         for at, scaling in near.scalings:
             diagonal[at], places = 0.0, np.arange(at.start, at.stop).reshape(scaling.shape)

@@ -61,7 +61,8 @@ class Chain(Operator):
         for operator, arg, out in reversed(needed):
             arg = arg.only(slot_of[arg.cols] >= 0)
             outputs = np.flatnonzero(used[out])
-            inputs = np.flatnonzero(arg.counts)
+            if not (inputs := np.flatnonzero(arg.counts)).size:
+                continue
             smaller = operator.restricted(outputs, inputs)
             if smaller is None:
                 outputs = np.arange(operator.shape[0])

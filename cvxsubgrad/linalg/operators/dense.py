@@ -58,9 +58,10 @@ class Dense(Operator):
 
     def _gram(self, weights: Array, precision: type) -> Array:
         total = np.zeros((self.shape[1], self.shape[1]))
+        least = max(1024, self.shape[1])
         used = None if weights.all() else np.flatnonzero(weights)
         count = self.shape[0] if used is None else used.size
-        for chunk in row_chunks(count, self.shape[1], least=1024):
+        for chunk in row_chunks(count, self.shape[1], least):
             rows = chunk if used is None else used[chunk]
             scaled: Array = self.matrix[rows].astype(precision, copy=used is None)
             scaled *= np.sqrt(weights[rows]).astype(precision)[:, None]

@@ -35,16 +35,16 @@ class _Part:
         return np.flatnonzero(counts) if counts.max(initial=0) <= 1 else None
 
     @cached_property
-    def _span(self) -> slice | None:
+    def span(self) -> slice | None:
         span = compact(self.right.indices)
         return span if isinstance(span, slice) and (np.diff(self.right.indptr) == 1).all() else None
 
     def spread(self, block: Array) -> Array:
         """`block @ right`."""
-        if self._span is None:
+        if self.span is None:
             return block @ self.right
         product = np.zeros((len(block), self.right.shape[1]))
-        np.multiply(block, self.right.data, out=product[:, self._span])
+        np.multiply(block, self.right.data, out=product[:, self.span])
         return product
 
 
@@ -160,7 +160,12 @@ class Gram:
         for number, part in enumerate(parts):
             for other in parts[: number + 1]:
                 core = _core(part, other, weights, single)
-                if core is not None:
+                if core is not None and other is part and part.span is not None:
+                    if (factors := part.right.data).min() != 1 or factors.max() != 1:
+                        core *= factors
+                        core *= factors[:, None]
+                    total[part.span, part.span] += core
+                elif core is not None:
                     block = part.spread(other.spread(core).T)
                     total += block if other is part else block + block.T
         return total

@@ -75,6 +75,8 @@ class SparseMap(Operator):
         return self.linear.matrix(self.shape[1])
 
     def squared(self) -> "SparseMap":
+        if (np.abs(self.linear.vals) == 1).all():
+            return self.absolute()
         return SparseMap(self.linear.map_numbers(np.square), self.shape[1])
 
     @cached_property

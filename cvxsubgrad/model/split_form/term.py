@@ -111,3 +111,10 @@ class Term:
             0.0 if self.shift is None else self.shift,
         )
         return (self.function.prox(batch * scale + shift, self.steps(metric)) - shift) / scale
+
+    def move_inside(self, point: Array) -> None:
+        """Project the term's part of a point onto its domain, in place."""
+        if (domain := self.function.indicator) is not None:
+            argument = self.argument(point)
+            change = domain.prox(argument, np.ones(self.shape)) - argument
+            self.part(point)[:] += change if self.scale is None else change / self.scale
