@@ -6,7 +6,7 @@ Solvers never test an atom's class. They ask it, and every answer has a default 
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
@@ -63,6 +63,15 @@ class Convex:
 
     def sliced(self, pick: Pick) -> Convex:
         """The same atom on a part of its batch. Needed of atoms that hold data for each entry."""
+        return self
+
+    @property
+    def family(self) -> Hashable:
+        """Atoms of one family can be `joined`, so that one call serves them all."""
+        return self
+
+    def joined(self, others: Sequence[Convex], counts: Sequence[int]) -> Convex:
+        """One atom for a batch of so many columns of each of `others`, of which this is one."""
         return self
 
     # The proximal operator

@@ -53,16 +53,19 @@ class KktResiduals:
     def shortfall(self) -> float:
         return self.primal.shortfall(self.dual)
 
-    def error(self, tolerance: Tolerance) -> float:
-        """The largest error, in multiples of what the tolerance allows. For steering only."""
+    def errors(self, tolerance: Tolerance) -> tuple[float, float, float]:
+        """Gap, violation and dual residual, in multiples of the tolerance. For steering only."""
         value = self.primal.value
-        if not isfinite(value + self.dual_value):
-            return inf
         gap = max(abs(value - self.dual_value) + self.overshoot, 2 * self.shortfall)
         allowed = max(tolerance.allowed_gap(value, value), TINY)
-        return max(
-            gap / allowed, self.primal.violation / tolerance.tol, self.dual_residual / tolerance.tol
+        return (
+            gap / allowed if isfinite(value + self.dual_value) else inf,
+            self.primal.violation / tolerance.tol,
+            self.dual_residual / tolerance.tol,
         )
+
+    def error(self, tolerance: Tolerance) -> float:
+        return max(self.errors(tolerance))
 
 
 class KktEvaluator:

@@ -9,14 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
-from math import inf, log
+from math import inf, log, prod
 
 from ..engine.iterate import Iterate, Task
 from ..engine.method import Method
 from ..linalg.roots import ROOT_COST
 from ..model.model import FlatModel
-from ..smoothing.parameters import PARAMETERS as NEWTON
-from ..smoothing.problem import newton_problem, own_step_cost
+from ..smoothing.problem import expected_steps, newton_problem, own_step_cost
 from ..smoothing.solver import NewtonSolver
 from ..smoothing.start import warm_start
 from ..splitting.solver import SplittingSolver
@@ -25,8 +24,14 @@ from .shared.two_phase import run_in_two_phases
 
 # A rate means little until splitting has cost this share of Newton's method.
 _WATCHED_SHARE = 0.1
+# Nor until it has had so many iterations to learn its preconditioner. Measured.
+_OPENING = 100
+# PDHG's rate falls as it goes on, so it costs about so many times its forecast. Measured.
+_SLOWING = 2.0
 # A proof is worth so many times the work that an answer without one took.
 _PROOF_SHARE = 3.0
+# The share of a Newton run that it takes to prove what splitting has found. Measured.
+_LAST_STEPS = 0.3
 # Nanoseconds for a whole Newton run that nobody would wait for.
 _TRIVIAL_COST = 1e8
 # Variables and rows. Measured on the problems of CVXPY's tests.
@@ -49,7 +54,7 @@ class Hybrid(Method):
 
 def newton_costs_at_most(model: FlatModel, most: float, effort: float) -> bool:
     """For a whole run. No more than `effort` goes into finding that out."""
-    step = most / NEWTON.expected_steps
+    step = most / expected_steps(model.split)
     if own_step_cost(model.split) + 20 * model.split.matrix.cost > step:
         return False
     problem = newton_problem(model)
@@ -124,16 +129,23 @@ class _Run:
                 and self.model.split.exact
                 and newton_costs_at_most(self.model, worth, work)
             )
-        error = min(
-            [splitting.seen.error(self.task.tolerance), *(old for _, old in self._errors[-1:])]
-        )
+        # Their product, since one error often stands still until the others have fallen.
+        errors = (max(error, 1.0) for error in splitting.seen.errors(self.task.tolerance))
+        error = min([prod(errors), *(old for _, old in self._errors[-1:])])
         self._errors.append((work, error))
         if is_tiny(self.model) and error > 1:
             return is_trivial(self.model) or len(self._errors) >= 3
         if len(self._errors) < 3:
             return False
         worth = min(self._worth(), work / _WATCHED_SHARE)
-        return newton_costs_at_most(self.model, worth, min(work, worth / 3))
+        worth = max(worth * min(self._splitting_steps / _OPENING, 1.0), work / 2)
+        effort = min(work, worth / 4)
+        if self.model.split.curvature.any():
+            # Without curvature a factored splitting seldom costs less than Newton's method.
+            splitting.planner.expect(_SLOWING * worth)
+        # Where splitting proves little, the last steps are likely to be Newton's anyway.
+        worth /= 1 - _LAST_STEPS * (not splitting.prover.may_inform)
+        return newton_costs_at_most(self.model, worth, effort)
 
     def _worth(self) -> float:
         """The most that Newton's method may cost, by the rate over the last half of the work."""

@@ -65,8 +65,12 @@ class _NewtonParameters:
     entry_cost: float = 200.0
     #: Of a step that nobody notices, so that more of them may sharpen the answer.
     cheap_step: float = 1e7
-    #: The steps that a run is priced at. Typical of the benchmarks.
-    expected_steps: int = 16
+    #: Of a factorisation that is not made again for the sake of one correction.
+    costly_factor: float = 1e8
+    #: A run is priced at so many steps for each factor of e in the barrier's degree, and at no
+    #: fewer than the second figure. Typical of the benchmarks.
+    steps_per_log_degree: float = 1.6
+    fewest_steps: float = 9.0
 
 
 PARAMETERS = _NewtonParameters()

@@ -19,7 +19,7 @@ import numpy as np
 
 from ..atoms.smoothed.base import Aim, Seed, SmoothedPair
 from ..linalg.arrays import TINY, Array
-from ..linalg.kkt.refinement import KktSolver
+from ..linalg.kkt.refinement import KktAnswer, KktSolver
 from ..linalg.kkt.scalings import BlockDiagonal, Scaling
 from .parameters import PARAMETERS
 from .problem import NewtonProblem
@@ -125,12 +125,11 @@ class Path:
         rhs = -removed
         for term, pair in self._members:
             term.part(rhs)[:] -= pair.offset(aim, term.where.start >= self.n)
-        return self._solved(rhs, removed, PARAMETERS.accuracy * self.mu**0.5, self._emphasis)
+        answer = self.solver.solve(rhs, PARAMETERS.accuracy * self.mu**0.5, self._emphasis)
+        return self._completed(answer, removed)
 
-    def _solved(
-        self, rhs: Array, removed: Array, accuracy: float, emphasis: Array | float = 1.0
-    ) -> _Direction:
-        n, answer = self.n, self.solver.solve(rhs, accuracy, emphasis)
+    def _completed(self, answer: KktAnswer, removed: Array) -> _Direction:
+        n = self.n
         self.is_accurate = answer.is_accurate
         # The linear equations hold exactly, and the smoothed graph takes up the solve's error,
         # except where it is too flat to.
@@ -141,7 +140,10 @@ class Path:
 
     def correction(self, residual: Array) -> tuple[Array, Array]:
         """The least changes of point and dual, in the local norm, that remove a residual."""
-        return self._solved(-residual, residual, 1e-6 * self.solver.size(residual))[:2]
+        # Another step mends as much as a surer factor would, and on a large model costs far less.
+        insists = self.solver.factor.prepare_cost < PARAMETERS.costly_factor
+        answer = self.solver.solve(-residual, 1e-6 * self.solver.size(residual), insists=insists)
+        return self._completed(answer, residual)[:2]
 
     def step(self) -> None:
         """To follow `linearise`."""

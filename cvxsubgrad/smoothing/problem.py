@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from math import log1p
 
 import numpy as np
 
@@ -81,6 +82,15 @@ def own_step_cost(split: Split) -> float:
         elif term.function.prox_cost(size) > 100 * size and not term.function.separable:
             cost += 5 * term.function.prox_cost(size) * count
     return cost
+
+
+def expected_steps(split: Split) -> float:
+    degree = sum(
+        (size if term.function.separable else term.function.matrix_side(size) or 1) * count
+        for term in split.terms
+        for size, count in [term.shape]
+    )
+    return max(PARAMETERS.steps_per_log_degree * log1p(degree), PARAMETERS.fewest_steps)
 
 
 def newton_problem(model: FlatModel) -> NewtonProblem:

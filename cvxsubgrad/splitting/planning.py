@@ -78,7 +78,7 @@ class Planner:
         )
         if is_costly and matrix.links and _has_orthogonal_rows(matrix, equilibration):
             self._free_iterations, self._free_cost = 0, 0.0
-        self._free_cost = max(self._free_cost, credit)
+        self._free_cost, self._expected = max(self._free_cost, credit), 0.0
 
     @cached_property
     def norm(self) -> float:
@@ -106,12 +106,16 @@ class Planner:
         if self._best is None or _price(factor) < _price(self._best):
             self._best = factor
 
+    def expect(self, cost: float) -> None:
+        """Of the products that are still to come. A factor that is priced lower is then made."""
+        self._expected = cost
+
     def factor(self, iterations: int) -> Factor | None:
         """The factorisation to use after this many iterations of products, if any."""
         budget = max((iterations + self._free_iterations) * self.product_cost, self._free_cost)
         if self._may_be_sparse:
-            self._look_for_sparse(budget, iterations * self.product_cost)
-        return self._best if self._known_price <= budget else None
+            self._look_for_sparse(max(budget, self._expected), iterations * self.product_cost)
+        return self._best if self._known_price <= max(budget, self._expected) else None
 
     @property
     def _known_price(self) -> float:

@@ -19,8 +19,8 @@ class Prover:
         self.corrector = DualCorrector(split, reporter.metric)
         self._polish_spent, self._strength = 0.0, PARAMETERS.first_polish_penalty
         self._polished: tuple[Array, float] | None = None
-        # A bound binds the run to close its gap. With cones, an early one is no sign that it can.
-        self._may_inform = all(
+        #: A bound binds the run to close its gap. With cones, an early one is no sign that it can.
+        self.may_inform = all(
             f.separable or not (f.indicator or f.semidefinite_sign)
             for f in (term.function for term in split.terms)
         )
@@ -53,7 +53,7 @@ class Prover:
         share = (
             PARAMETERS.late_bound_share
             if is_late
-            else PARAMETERS.early_bound_share * self._may_inform
+            else PARAMETERS.early_bound_share * self.may_inform
         )
         if is_late and value - reporter.bound <= 10 * allowed:
             share = PARAMETERS.polish_share

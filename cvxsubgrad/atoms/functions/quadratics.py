@@ -80,6 +80,12 @@ class SquaredHinge(Separable):
     def derivatives(self, batch: Array) -> tuple[Array, Array]:
         return batch / 2, np.full(batch.shape, 0.5)
 
+    def screens(self, shape: tuple[int, int], of_variables: bool) -> bool:
+        return not of_variables
+
+    def flat_range(self, batch: Array, dual: Array, known: Array) -> tuple[float, float, Array]:
+        return -np.inf, 0.0, (batch < 0) | ~known
+
 
 @dataclass(frozen=True)
 class Huber(Separable):

@@ -80,5 +80,6 @@ class Cone(Set):
 
 def tied_to_mean(logs: Array, weights: Array, shares: Array) -> Array:
     """The nearest `logs`, by least squares, whose last row is `shares` times the others."""
-    normal, give = np.append(shares, -1.0)[:, None], 1 / np.maximum(weights, 1e-3)
+    normal = np.vstack([shares, np.full(shares.shape[1], -1.0)])
+    give = 1 / np.maximum(weights, 1e-3)
     return logs - normal * give * ((normal * logs).sum(axis=0) / (normal**2 * give).sum(axis=0))

@@ -4,13 +4,16 @@ The projection is a root in one variable: L. T. K. Hien, "Differential propertie
 projection onto power cone", 2015.
 """
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 from scipy.special import expit
 
 from ...linalg.arrays import ROUNDING, TINY, Array
 from ...linalg.roots import ROOT_COST, increasing_root
+from ..convex import Convex, Pick
 from ..smoothed.base import Seed, SmoothedPair
 from ..smoothed.nonsymmetric import NonsymmetricPair, PowerBarrier
 from .base import Cone, tied_to_mean
@@ -18,17 +21,40 @@ from .base import Cone, tied_to_mean
 _LOGIT_LIMIT = 150.0
 
 
-@dataclass(frozen=True)
 class PowerCone(Cone):
     """Columns `(x, z)` with `Π xᵢ^weightᵢ >= |z|` and `x >= 0`. The weights sum to one."""
 
-    weights: tuple[float, ...]
     name = "power cone"
     smoothing = "dense"
     prox_overhead = ROOT_COST
 
+    def __init__(self, weights: Sequence[float] | Array) -> None:
+        """For all columns alike, or with a column of weights for each."""
+        self.weights = np.reshape(np.asarray(weights, dtype=float), (len(weights), -1))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PowerCone) and np.array_equal(self.weights, other.weights)
+
+    def __hash__(self) -> int:
+        return hash(self.weights.tobytes())
+
+    @property
+    def family(self) -> Hashable:
+        return PowerCone
+
+    def joined(self, others: Sequence[Convex], counts: Sequence[int]) -> Convex:
+        if all(other == self for other in others):
+            return self
+        columns = [other.weights for other in others if isinstance(other, PowerCone)]
+        return PowerCone(np.hstack(columns).repeat(counts, axis=1))
+
+    def sliced(self, pick: Pick) -> Convex:
+        if self.weights.shape[1] == 1:
+            return self
+        return PowerCone(pick(np.vstack([self.weights, self.weights[:1]]))[:-1])
+
     def project(self, batch: Array) -> Array:
-        weights = np.array(self.weights)[:, None]
+        weights = self.weights
         x, height = batch[:-1], np.abs(batch[-1])
         point = np.maximum(batch, 0.0)
         mean = (point[:-1] ** weights).prod(axis=0)
@@ -37,7 +63,8 @@ class PowerCone(Cone):
         curved = (mean < height) & (polar_mean < height)
         if curved.any():
             size = height[curved]
-            point[:, curved] = size * _onto_surface(x[:, curved] / size, weights)
+            own = np.broadcast_to(weights, x.shape)[:, curved]
+            point[:, curved] = size * _onto_surface(x[:, curved] / size, own)
         point[-1] = np.copysign(point[-1], batch[-1])
         return point
 
@@ -46,7 +73,7 @@ class PowerCone(Cone):
 
     def tie(self, steps: Array) -> Array:
         tied = steps.copy()
-        tied[-1] = (steps[:-1] ** np.array(self.weights)[:, None]).prod(axis=0)
+        tied[-1] = (steps[:-1] ** self.weights).prod(axis=0)
         return tied
 
     def pool(self, energy: Array) -> Array:
@@ -56,15 +83,15 @@ class PowerCone(Cone):
         return NonsymmetricPair(seed, PowerBarrier(self.weights))
 
     def tie_logs(self, logs: Array, weights: Array) -> Array:
-        return tied_to_mean(logs, weights, np.array(self.weights))
+        return tied_to_mean(logs, weights, self.weights)
 
     def dual_holds(self, dual: Array) -> Array:
-        weights = np.array(self.weights)[:, None]
+        weights = self.weights
         mean = (np.abs(dual[:-1] / weights) ** weights).prod(axis=0)
         return (dual[:-1] >= 0).all(axis=0) & (np.abs(dual[-1]) <= mean * (1 + ROUNDING))
 
     def polar_part(self, batch: Array) -> Array:
-        dual, weights = self.project(batch) - batch, np.array(self.weights)[:, None]
+        dual, weights = self.project(batch) - batch, self.weights
         dual[:-1] = np.maximum(dual[:-1], 0.0)
         mean = ((dual[:-1] / weights) ** weights).prod(axis=0)
         dual[-1] = np.clip(dual[-1], -mean, mean)

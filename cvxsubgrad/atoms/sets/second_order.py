@@ -61,7 +61,9 @@ class RotatedCone(Cone):
     def tie_logs(self, logs: Array, weights: Array) -> Array:
         merged = np.vstack([logs[:2], super().tie_logs(logs[2:], weights[2:])[:1]])
         weights = np.vstack([weights[:2], weights[2:].sum(axis=0)])
-        return tied_to_mean(merged, weights, np.full(2, 0.5))[np.minimum(np.arange(len(logs)), 2)]
+        return tied_to_mean(merged, weights, np.full((2, 1), 0.5))[
+            np.minimum(np.arange(len(logs)), 2)
+        ]
 
     def dual_holds(self, dual: Array) -> Array:
         product = 2 * dual[0] * dual[1] * (1 + ROUNDING)

@@ -54,7 +54,7 @@ class ExponentialBarrier(Barrier):
     """`-log(y log(z / y) - x) - log y - log z`."""
 
     degree = 3
-    centre = np.array([-0.827838399, 0.805102005, 1.290927713])
+    centre = np.array([[-0.827838399], [0.805102005], [1.290927713]])
 
     def margin(self, point: Array) -> Array:
         x, y, z = point
@@ -94,9 +94,9 @@ class ExponentialBarrier(Barrier):
 class PowerBarrier(Barrier):
     """`-log(g² - z²) - Σ (1 - αᵢ) log xᵢ`, where `g = Π xᵢ^αᵢ`."""
 
-    def __init__(self, weights: tuple[float, ...]) -> None:
-        self.weights, self.degree = np.array(weights)[:, None], len(weights) + 1
-        self.centre = np.append(np.sqrt(1 + self.weights), 0.0)
+    def __init__(self, weights: Array) -> None:
+        self.weights, self.degree = weights, len(weights) + 1
+        self.centre = np.vstack([np.sqrt(1 + weights), np.zeros(weights.shape[1])])
 
     def _mean(self, x: Array) -> Array:
         return np.exp((self.weights * np.log(x)).sum(axis=0))
@@ -154,7 +154,7 @@ class NonsymmetricPair(ConePair):
 
     def __init__(self, seed: Seed, barrier: Barrier) -> None:
         self.barrier, self.degree = barrier, barrier.degree * seed.target.shape[1]
-        self.point = barrier.centre[:, None] * np.sqrt(seed.mu / seed.metric)
+        self.point = barrier.centre * np.sqrt(seed.mu / seed.metric)
         self.dual = -seed.mu * barrier.descent(self.point)
 
     def linearise(self) -> Scaling:

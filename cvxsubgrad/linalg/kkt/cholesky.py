@@ -31,6 +31,8 @@ class Cholesky:
         unit: Array = np.empty(matrix.shape, precision)
         for at in row_chunks(*matrix.shape):
             np.multiply(matrix[at] * scale, scale[at, None], out=unit[at])
+            # Far below rounding, this keeps decaying entries from turning subnormal and slow.
+            unit[at] += 1e3 * np.finfo(precision).tiny ** 0.5
         self._adopt(lower_root(unit, least_shift, overwrite=True))
 
     @classmethod

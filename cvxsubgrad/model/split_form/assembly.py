@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from math import prod
+
 import numpy as np
 
 from ...atoms.sets.box import Box
@@ -9,6 +11,7 @@ from ...linalg import thin
 from ...linalg.affine import Affine, concatenate
 from ...linalg.arrays import Array
 from ...linalg.operators.chain import Chain
+from ...linalg.operators.densify import as_one_product
 from ..program.bounds import TightestRows
 from .lowering import Lowering, PendingTerm
 from .split import MultiplierMap, Split
@@ -17,6 +20,7 @@ from .term import Term
 # Beyond this many large products, Python's overhead outweighs what BLAS gains.
 _MOST_LINKS = 8
 _MOST_FLATTENED_ENTRIES = 2e7
+_MANY_ENTRIES = 200_000
 
 
 class _VariableBounds(TightestRows):
@@ -165,6 +169,9 @@ class _Assembly:
         matrix = Chain.over(concatenate(rows), program.products, column_of)
         if len(matrix.links) > _MOST_LINKS and matrix.entries <= _MOST_FLATTENED_ENTRIES:
             matrix = matrix.flattened()
+        if not matrix.links and matrix.entries > max(_MANY_ENTRIES, 0.6 * prod(matrix.shape)):
+            # Many small dense products, as a loop makes them, are one large one.
+            matrix = as_one_product(matrix)
         shares = (np.concatenate(parts) for parts in zip(*self._shares))
         targets, positions, factors, lows, highs = (
             thin.indices(part) if part.dtype.kind == "i" else thin.values(part) for part in shares

@@ -234,14 +234,17 @@ class Lowering:
         return entries, targets.reshape(entries.shape), factors.reshape(entries.shape)
 
     def _collect_cones(self) -> None:
-        groups: dict[tuple[Convex, int], list[tuple[Affine, Array, Array]]] = defaultdict(list)
-        for member in self.program.sets:
-            factors = np.broadcast_to(1.0, member.targets.shape)
-            groups[member.set, member.arg.shape[0]].append((member.arg, member.targets, factors))
-        for cone, arg in self.form.cones:
-            groups[cone, arg.shape[0]].append(self._with_tops(arg))
-        for (kind, _), members in groups.items():
-            args, at, scales = zip(*members)
+        members = [
+            (member.set, member.arg, member.targets, np.broadcast_to(1.0, member.targets.shape))
+            for member in self.program.sets
+        ]
+        members += [(cone, *self._with_tops(arg)) for cone, arg in self.form.cones]
+        groups = defaultdict(list)
+        for member in members:
+            groups[member[0].family, member[1].shape[0]].append(member)
+        for group in groups.values():
+            kinds, args, at, scales = zip(*group)
+            kind = kinds[0].joined(kinds, [arg.shape[1] for arg in args])
             self.pending_terms.append(
                 PendingTerm(
                     kind, side_by_side(args), targets=np.hstack(at), factors=np.hstack(scales)
