@@ -24,6 +24,15 @@ def column_terms(split: Split, dual: Array) -> Array:
     return np.abs(split.cost) + split.magnitudes.adjoint(np.abs(dual[split.columns :]))
 
 
+def is_last_digit(residual: Array, terms: Array) -> bool:
+    """Whether no correction could shorten this residual of the dual equations.
+
+    A bound forgives more, and prices that at the point in hand. With collinear columns the optimum
+    can be a million times as far, so what one more solve can remove should be removed.
+    """
+    return bool((np.abs(residual) <= 4 * _EPSILON * terms).all())
+
+
 def proved_bound(
     split: Split, point: Array, dual: Array, terms: Array | None = None, margin: float = _EPSILON
 ) -> float:

@@ -17,9 +17,10 @@ from ..linalg.affine import Affine
 from ..linalg.arrays import ROUNDING, Array, length
 from ..linalg.kkt.least_change import LeastChange, moved
 from ..model.split_form.split import Split
-from .dual_bound import column_terms, proved_bound
+from .dual_bound import column_terms, is_last_digit, proved_bound
 
 _ROUNDS, _AT_THE_END = 8, 1e-10
+_UNNOTICED_COST = 5e6
 _Box = tuple[Array, Array]
 
 
@@ -125,6 +126,8 @@ class DualCorrector:
         # With many rows to spare, holding the others too costs less than starting over for them.
         if 2 * pinned.sum() > n and np.count_nonzero(((low < dual) & (dual < high))[n:]) > 5 * n:
             pinned[:] = True
+        # A dual that would do, while one more round tries for its last digits.
+        found, before = None, self.spent
         for _ in range(_ROUNDS):
             self._round_to_totals(dual)
             dual[:n] = -self.split.cost - self.split.matrix.adjoint(dual[n:])
@@ -137,18 +140,26 @@ class DualCorrector:
                 self._terms, first = column_terms(self.split, dual), np.abs(dual[n:])
             stray = np.abs(excess) > 0.5 * ROUNDING * self._terms
             if not stray.any() and not self._missing_totals(dual).any():
-                dual[:n] -= excess
-                return True
+                is_done = found is not None or is_last_digit(excess, self._terms)
+                if is_done or correct is None or self.spent - before > _UNNOTICED_COST:
+                    dual[:n] -= excess
+                    return True
+                found = np.append(dual[:n] - excess, dual[n:])
+            elif found is not None:
+                break
+            before = self.spent
             if correct is None or (stray & ~pinned).any():
                 target = np.where(stray & ~pinned, np.clip(dual[:n], low[:n], high[:n]), target)
                 pinned |= stray
                 correct = self._corrector(pinned, self._room(dual, low, high))
             if correct is None or not correct(dual, dual[:n][pinned] - target[pinned]):
-                return False
+                break
             clipped = np.clip(dual[n:], hard_low[n:], hard_high[n:])
             if (clipped != dual[n:]).any():
                 dual[n:], correct = clipped, None
-        return False
+        if found is not None:
+            dual[:] = found
+        return found is not None
 
     def _bounds(self, dual: Array) -> _Box:
         low, high = np.zeros(dual.size), np.zeros(dual.size)

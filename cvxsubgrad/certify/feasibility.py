@@ -10,7 +10,7 @@ from ..atoms.sets.base import Cone
 from ..linalg.affine import Affine
 from ..linalg.arrays import ROUNDING, Array, largest
 from ..linalg.operators.sparse import SparseMap
-from ..model.black_box.tape import Step, Sweep
+from ..model.black_box.tape import Step, Sweep, Tape
 from .termination import ROW_FLOOR, relative_violation
 
 
@@ -27,8 +27,8 @@ def violation_of(sweep: Sweep, values: Array | None = None) -> float:
             worst = _of_rows(sweep, excess[broken], broken)
     # A small row of a cone can be far outside while the cone's distance is lost in rounding.
     for block, read in zip(program.cones, tape.cone_reads):
-        own, batch = _of_cone(sweep, block.cone, block.arg, read)
-        if not own <= ROUNDING:
+        relative, batch = _of_cone(sweep, block.cone, block.arg, read)
+        if not (own := largest(relative)) <= ROUNDING:
             distances = block.cone.distance(batch)
             worst = max(own, worst, largest(distances / sweep.side_sizes()[block.owners]))
     for step in tape.steps:
@@ -36,9 +36,26 @@ def violation_of(sweep: Sweep, values: Array | None = None) -> float:
         if domain is not None and breach is not None:
             worst = max(worst, largest(breach - domain.project(breach)) / max(1.0, largest(breach)))
         if domain is not None and (breach is not None or not _is_barrier(step)):
-            own = _of_cone(sweep, domain, step.stage.arg, step.read)[0]
+            own = largest(_of_cone(sweep, domain, step.stage.arg, step.read)[0])
             worst = max(own, worst) if breach is not None or not own <= ROUNDING else worst
     return worst if isfinite(worst) else inf
+
+
+def cone_violations(sweep: Sweep) -> Array:
+    """The relative distance of each cone's column, in the order of `Sweep.constraints`."""
+    blocks = zip(sweep.tape.program.cones, sweep.tape.cone_reads)
+    return np.concatenate(
+        [np.zeros(0), *(_of_cone(sweep, b.cone, b.arg, read)[0] for b, read in blocks)]
+    )
+
+
+def constraint_terms(tape: Tape, sizes: Array) -> Array:
+    """`Σ |coefficient| · size + |constant|` of each multiplier's entry, for these slots' sizes."""
+    program = tape.program
+    maps = zip((tape.rows, *tape.cone_reads), (program.rows, *(b.arg for b in program.cones)))
+    return np.concatenate(
+        [read.absolute().apply(sizes) + np.abs(own.offset).ravel() for read, own in maps]
+    )
 
 
 def _is_barrier(step: Step) -> bool:
@@ -68,11 +85,11 @@ def _of_rows(sweep: Sweep, excess: Array, at: Array) -> float:
     return float(ratios.max())
 
 
-def _of_cone(sweep: Sweep, cone: Cone, arg: Affine, read: SparseMap) -> tuple[float, Array]:
-    """The largest relative distance, and the batch."""
+def _of_cone(sweep: Sweep, cone: Cone, arg: Affine, read: SparseMap) -> tuple[Array, Array]:
+    """Each column's relative distance, and the batch."""
     batch = read.apply(sweep.slots).reshape(arg.shape) + arg.offset
     terms = read.absolute().apply(sweep.magnitudes()).reshape(arg.shape) + np.abs(arg.offset)
     if not np.isfinite(terms).all():
-        return inf, np.zeros(arg.shape)
+        return np.full(arg.shape[1], inf), np.zeros(arg.shape)
     terms = np.maximum(terms, sweep.tape.floors(arg, ROW_FLOOR))
-    return largest(cone.relative_distance(batch, terms)), batch
+    return cone.relative_distance(batch, terms), batch

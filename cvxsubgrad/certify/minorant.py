@@ -7,6 +7,7 @@ from math import inf
 
 import numpy as np
 
+from ..linalg.affine import Affine
 from ..linalg.arrays import Array, length, weighted_sum
 from ..model.model import FlatModel
 from ..model.program.program import Program
@@ -49,6 +50,25 @@ def lower_bound(
         if promised > bound:
             return promised, True
     return bound, False
+
+
+def least_value(program: Program) -> float:
+    """A bound from the ranges of the objective's functions alone, as zero is for a sum of norms."""
+    lows = np.full(program.width, -inf)
+
+    def least_of(entries: Affine) -> Array:
+        terms = np.where(entries.vals > 0, entries.vals * lows[entries.cols], -inf)
+        return (
+            np.bincount(entries.rows, terms, entries.size).reshape(entries.shape) + entries.offset
+        )
+
+    for function, stage in program.functions:
+        lows[stage.out] = -function.conjugate(np.zeros(stage.arg.shape))
+        is_increasing = function.subgradient_range[0] >= 0 and function.domain is None
+        if is_increasing and np.isfinite(corner := least_of(stage.arg)).all():
+            lows[stage.out] = np.fmax(lows[stage.out], function.value(corner))
+    least = float(least_of(program.objective)[0])
+    return least - 1e-14 * abs(least) if least < inf else -inf
 
 
 def strong_convexity(program: Program) -> Array:

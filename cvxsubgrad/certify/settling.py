@@ -8,6 +8,7 @@ import numpy as np
 
 from ..linalg.arrays import ROUNDING, Array
 from ..model.black_box.tape import Tape
+from .feasibility import constraint_terms
 from .ranking import FEASIBLE_UP_TO_ROUNDING
 from .residuals import KktResiduals
 from .termination import Tolerance
@@ -23,13 +24,7 @@ def multipliers_have_settled(
     changes *= program.has_dual_value
     if tolerance.duals_have_settled(changes, sizes, np.full(sizes.size, np.inf), value):
         return True
-    slots = tape.sweep(x, subgradients=False).magnitudes()
-    maps = zip(
-        (tape.rows, *tape.cone_reads), (program.rows, *(block.arg for block in program.cones))
-    )
-    terms = np.concatenate(
-        [read.absolute().apply(slots) + np.abs(own.offset).ravel() for read, own in maps]
-    )
+    terms = constraint_terms(tape, tape.sweep(x, subgradients=False).magnitudes())
     worth = np.bincount(owners, np.abs(now) * terms, sizes.size)
     # A bound at zero has no terms where it is active, and is then told by its multiplier's size.
     worth[changes < 0.1 * sizes] = np.inf

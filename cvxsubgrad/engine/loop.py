@@ -11,6 +11,7 @@ import numpy as np
 
 from ..atoms.functions.user import NotConvexError
 from ..certify.ranking import ESTIMATED, FEASIBLE_UP_TO_ROUNDING, INFEASIBLE_POINT, UNDEFINED, rank
+from ..certify.termination import AS_GOOD_AS_FEASIBLE
 from ..errors import OutOfTime
 from ..linalg.arrays import TINY, Array
 from ..model.black_box.tape import Tape
@@ -178,7 +179,10 @@ class Loop:
             return False
         iterate.violation = measured(self.tape, iterate.x).violation
         # A projection's own error is rounding times the condition of its equations.
-        iterate.is_measured, iterate.shortfall = True, 0.0 if iterate.violation <= 1e-9 else None
+        iterate.is_measured, iterate.shortfall = (
+            True,
+            0.0 if iterate.violation <= AS_GOOD_AS_FEASIBLE else None,
+        )
         return True
 
     def _conclude(self, status: str, message: str) -> tuple[str, str]:

@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 
 from ..certify.dual_bound import proved_bound
+from ..certify.feasibility import constraint_terms
 from ..certify.rays import RayFinder, broken_constants
 from ..certify.residuals import KktEvaluator, PrimalResiduals
 from ..certify.settling import multipliers_have_settled
@@ -87,10 +88,10 @@ class SplitReporter:
             return
         # The ray's contradiction is 1. If that is next to nothing beside the rows' terms, it may be
         # rounding on a face of a feasible set without an interior.
-        multipliers, rows = self.split.multipliers(ray, 0.0), self.tape.program.rows
-        sizes = np.zeros(self.tape.width)
-        sizes[: self.tape.size] = np.abs(iterate.x)
-        terms = np.abs(multipliers[: rows.size]) @ rows.map_numbers(np.abs).at(sizes)
+        multipliers, tape = self.split.multipliers(ray, 0.0), self.tape
+        sizes = tape.sweep(iterate.x, subgradients=False).magnitudes()
+        sizes = np.where(tape.program.is_affine_slot, sizes, 0.0)
+        terms = np.abs(multipliers) @ constraint_terms(tape, sizes)
         if max(min(self.task.tol, AS_GOOD_AS_FEASIBLE), RESOLUTION) * terms < 1:
             self.task.memory.clear()
             iterate.dual = Dual(multipliers, inf, 0.0)

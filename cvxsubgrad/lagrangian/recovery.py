@@ -14,6 +14,7 @@ import scipy.sparse as sp
 
 from ..certify.feasibility import violation_of
 from ..certify.ranking import FEASIBLE_UP_TO_ROUNDING
+from ..certify.termination import AS_GOOD_AS_FEASIBLE
 from ..engine.iterate import Iterate
 from ..linalg.arrays import Array
 from ..linalg.linear_program import LinearProgram
@@ -72,7 +73,7 @@ class Recovery:
             iterate.shortfall = float(
                 np.abs(multipliers) @ np.where(equal, np.abs(own), np.maximum(own, 0))
             )
-        elif iterate.violation <= 1e-9:
+        elif iterate.violation <= AS_GOOD_AS_FEASIBLE:
             iterate.shortfall = 0.0
         return iterate
 
@@ -87,7 +88,10 @@ class Recovery:
         x = self.model.pack(self.model.unpack(x) | dict(values))
         rounded = np.where(self.integer, np.round(x), x)
         iterate = self.measured(rounded, multipliers)
-        if np.abs(rounded - x).max(initial=0.0) <= 1e-9 and iterate.violation <= 1e-9:
+        if (
+            np.abs(rounded - x).max(initial=0.0) <= 1e-9
+            and iterate.violation <= AS_GOOD_AS_FEASIBLE
+        ):
             yield iterate
         else:
             self.rejected += 1

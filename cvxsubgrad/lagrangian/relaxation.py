@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..certify.ranking import Rank, rank
-from ..certify.termination import RESOLUTION
+from ..certify.termination import AS_GOOD_AS_FEASIBLE, RESOLUTION
 from ..engine.iterate import INACCURATE, INFEASIBLE, Dual, Iterate, Task
 from ..engine.loop import Outcome
 from ..errors import Obstacle
@@ -214,7 +214,11 @@ class Relaxation:
         result, notes = outcome.result, ""
         if self._recovery is not None and self._recovery.rejected:
             notes = f" {self._recovery.rejected} repaired points were infeasible or fractional."
-        if self.integer.any() and outcome.x is not None and not result.violation <= 1e-9:
+        if (
+            self.integer.any()
+            and outcome.x is not None
+            and not result.violation <= AS_GOOD_AS_FEASIBLE
+        ):
             notes += " No feasible point was found" + ("." if self.repair else "; pass repair=.")
             outcome = replace(outcome, x=None)
             result = replace(result, value=self.model.sense * inf, duality_gap=inf)

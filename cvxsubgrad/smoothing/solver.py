@@ -9,7 +9,7 @@ from math import inf
 
 import numpy as np
 
-from ..certify.dual_bound import proved_bound
+from ..certify.dual_bound import column_terms, is_last_digit, proved_bound
 from ..certify.dual_correction import DualCorrector
 from ..certify.residuals import PrimalResiduals
 from ..engine.iterate import Dual, Iterate, Task
@@ -214,11 +214,23 @@ class NewtonSolver:
 
     def _proved(self, path: Path, point: Array, dual: Array) -> tuple[float, Array]:
         scale, rows = self.problem.scale, np.zeros(self.split.matrix.shape[0])
-        for _ in range(_CORRECTIONS):
-            if (bound := proved_bound(self.split, point, dual)) > -inf or not self.split.exact:
-                return bound, dual
-            residual = self.problem.dual_residual(dual / scale)
+        found, n = None, self.split.columns
+        for _ in range(_CORRECTIONS + 1):
+            terms, residual = (
+                column_terms(self.split, dual),
+                self.problem.dual_residual(dual / scale),
+            )
+            if (
+                bound := proved_bound(self.split, point, dual, terms)
+            ) > -inf or not self.split.exact:
+                if found or bound == -inf or is_last_digit(residual * scale[:n], terms):
+                    return bound, dual
+                found = bound, dual
+            elif found:
+                break
             dual = moved(dual, path.correction(np.append(residual, rows))[1] * scale)
+        if found:
+            return found
         # Where the dual has no interior, some entries must be put on their bounds exactly.
         corrector = DualCorrector(self.split, self.problem.equilibration)
         corrected = corrector.corrected(dual, budget=self._budget)

@@ -61,6 +61,8 @@ def test_other_methods(change, options, request):
         (5328, "shifted", "auto"),
         (5341, "collinear", "smoothing"),
         (488, "collinear", "auto"),
+        (4071, "collinear", "auto"),
+        (5831, "collinear", "auto"),
         (67, "shifted", "bundle"),
         (151, "shifted", "cutting_plane"),
         (361, "collinear", "ellipsoid"),
@@ -73,6 +75,8 @@ def test_other_methods(change, options, request):
         (85, "collinear", "level"),
         (5, "collinear", "level"),
         (113, "collinear", "r_algorithm"),
+        (7137, "collinear", "bundle"),
+        (7121, "collinear", "bundle"),
     ],
     ids=[
         "a cancelled constant inside exp",
@@ -84,6 +88,8 @@ def test_other_methods(change, options, request):
         "a ratio whose numerator is shifted",
         "a contradiction lost among the terms",
         "an optimum on the edge of a domain",
+        "a forgiven residual with the optimum far away",
+        "the same after a variable is fixed",
         "a cone that curves away from its cut",
         "a cut projected onto ill-scaled equations",
         "a slope that such a projection loses",
@@ -96,6 +102,8 @@ def test_other_methods(change, options, request):
         "an entry of a norm without a constant",
         "a small constraint behind rounding in a large one",
         "a violation that has no multiplier yet",
+        "a hidden violation beside a rounded one",
+        "the digits that a frame loses",
     ],
 )
 def test_kinds_of_fault_that_the_long_form_finds(seed, change, algorithm):

@@ -7,6 +7,7 @@ import pytest
 import cvxsubgrad as cs
 from cvxsubgrad.certify.dual_bound import proved_bound
 from cvxsubgrad.certify.feasibility import violation_of
+from cvxsubgrad.certify.minorant import least_value
 from cvxsubgrad.certify.rays import is_descent_ray, is_infeasibility_ray
 from cvxsubgrad.certify.termination import (
     OBJECTIVE_FLOOR,
@@ -122,3 +123,20 @@ def test_a_far_solution_is_not_an_absent_one(tilt, holds):
     along = [x[1] <= x[0], (1 + tilt) * x[0] <= x[1] + 1]
     split = cs.translate(cp.Problem(cp.Maximize(x[0]), along)).split
     assert is_descent_ray(split, np.ones(2)) == holds
+
+
+@pytest.mark.parametrize(
+    ("objective", "least"),
+    [
+        (lambda x: cp.norm1(x - 1) + 2 * cp.norm(x) + 3, 3.0),
+        (lambda x: cp.max(cp.abs(x) + np.arange(3)), 2.0),
+        (lambda x: cp.sum(cp.exp(cp.square(x))), 3.0),
+        (lambda x: -cp.sum(cp.entr(x)), -3 / np.e),
+        (lambda x: cp.max(x), -np.inf),
+        (lambda x: cp.norm1(x) + x[0] / 2, -np.inf),
+    ],
+)
+def test_the_least_value_that_the_functions_ranges_allow(objective, least):
+    program = cs.translate(cp.Problem(cp.Minimize(objective(cp.Variable(3))))).program
+    with np.errstate(all="ignore"):
+        assert least_value(program) == pytest.approx(least)

@@ -10,7 +10,7 @@ from cvxsubgrad.linalg.kkt.cholesky import Cholesky, signed_root
 from cvxsubgrad.linalg.kkt.condensed import Condensed
 from cvxsubgrad.linalg.kkt.fronts import LARGE_SIDE, front_tree
 from cvxsubgrad.linalg.kkt.multifrontal import Multifrontal
-from cvxsubgrad.linalg.kkt.ordering import Layout, OrderingSearch
+from cvxsubgrad.linalg.kkt.ordering import Arrangement, OrderingSearch
 from cvxsubgrad.linalg.kkt.peeling import Peeled, Peeling
 from cvxsubgrad.linalg.kkt.sparse_ldl import Pattern, Simplicial
 from cvxsubgrad.linalg.threads import calling_scipy
@@ -88,7 +88,7 @@ def test_every_factor_solves_every_structure(name, kind, rng):
         if kind == "peeled" and signs.size:
             ldl = Simplicial(rows, cols, signs.size, 0, 0)
         else:
-            ldl = Condensed(core, Layout(core), 1.0 if kind == "columns" else -1.0)
+            ldl = Condensed(core, Arrangement(core), 1.0 if kind == "columns" else -1.0)
             ldl.measure(np.inf)
         ldl = Peeled(peeling, ldl)
     assert_solves(ldl, pattern, values, rng)
@@ -96,7 +96,7 @@ def test_every_factor_solves_every_structure(name, kind, rng):
 
 def test_a_shuffled_band_and_its_border_are_found(rng):
     pattern, _ = pattern_of(with_dense_lines(rng), rng)
-    condensed = Condensed(pattern, Layout(pattern), 1.0)
+    condensed = Condensed(pattern, Arrangement(pattern), 1.0)
     condensed.measure(np.inf)
     assert condensed.shape.border == 8 and condensed.shape.width < 3 * 12
 

@@ -35,6 +35,9 @@ class PowerCone(Cone):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, PowerCone) and np.array_equal(self.weights, other.weights)
 
+    def __repr__(self) -> str:
+        return f"PowerCone({self.weights.T.tolist()})"
+
     def __hash__(self) -> int:
         return hash(self.weights.tobytes())
 

@@ -10,7 +10,7 @@ from typing import Any
 from .condensed import Condensed
 from .fronts import front_tree
 from .multifrontal import Multifrontal
-from .ordering import Layout, OrderingSearch
+from .ordering import Arrangement, OrderingSearch
 from .peeling import Peeled, Peeling
 from .sparse_ldl import Pattern, Simplicial, SparseLdl
 
@@ -47,11 +47,13 @@ class SparseAnalysis:
     def __init__(self, pattern: Pattern) -> None:
         # Eliminating an unknown with two neighbours spoils neither a band nor a border.
         self._peeling = peeling = Peeling.of(pattern).further(2)
-        core, layout = peeling.core, Layout(peeling.core)
-        best: SparseLdl = Simplicial(core.rows, core.cols, core.signs.size, *layout.envelope_fill())
+        core, arrangement = peeling.core, Arrangement(peeling.core)
+        best: SparseLdl = Simplicial(
+            core.rows, core.cols, core.signs.size, *arrangement.envelope_fill()
+        )
         if _price(best) > _SMALL_COST or not core.signs.size:
             for sign in (1.0, -1.0):
-                condensed = Condensed(core, layout, sign)
+                condensed = Condensed(core, arrangement, sign)
                 condensed.measure(most := _price(best) if core.signs.size else inf)
                 best = condensed if _price(condensed) < most else best
         self._best = peeling, best

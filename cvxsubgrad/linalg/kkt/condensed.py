@@ -17,23 +17,23 @@ from ..arrays import Array
 from ..operators.base import CALL_COST, SPARSE_ENTRY_COST
 from .bordered_band import BandShape, BorderedBand
 from .cholesky import SHIFTS
-from .ordering import Layout
+from .ordering import Arrangement
 from .sparse_ldl import Pattern, SparseLdl
 from .tiles import LONG_ROW, TiledGram
 
 
 class Condensed(SparseLdl):
-    def __init__(self, pattern: Pattern, layout: Layout, sign: float) -> None:
+    def __init__(self, pattern: Pattern, arrangement: Arrangement, sign: float) -> None:
         """The band's unknowns have this sign. `measure` completes the costs."""
-        (rows, cols, signs), self._sign, degrees = pattern, sign, layout.degrees
-        is_gone = (signs != sign) & ~layout.is_full
+        (rows, cols, signs), self._sign, degrees = pattern, sign, arrangement.degrees
+        is_gone = (signs != sign) & ~arrangement.is_full
         # Of two neighbours only one can be eliminated with the rest, and the other is bordering.
         clash = np.flatnonzero(is_gone[rows] & is_gone[cols])
         first, second = rows[clash], cols[clash]
         is_gone[np.where(degrees[first] > degrees[second], first, second)] = False
-        is_inner = (signs == sign) & ~layout.is_full
+        is_inner = (signs == sign) & ~arrangement.is_full
         parts = [np.flatnonzero(~is_gone & ~is_inner & (signs == own)) for own in (sign, -sign)]
-        self._kept = np.concatenate([layout.order[is_inner[layout.order]], *parts])
+        self._kept = np.concatenate([arrangement.order[is_inner[arrangement.order]], *parts])
         self._pattern, self._is_gone = pattern, is_gone
         length, border = int(is_inner.sum()), parts[0].size + parts[1].size
         self._set_shape(BandShape(length, 0, border, parts[0].size))

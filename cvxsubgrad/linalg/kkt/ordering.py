@@ -27,7 +27,7 @@ class Ordering:
     fill: tuple[float, float]
 
 
-class Layout:
+class Arrangement:
     """The unknowns along a line, so that neighbours are near, but for the nearly full rows.
 
     Those go last in any good order, and take quadratic time to find that out.
@@ -90,8 +90,8 @@ def _minimum_degree(rows: Array, cols: Array, size: int) -> Array:
     A row for each edge makes that the order of the graph, as in Davis's SYMAMD. It is read off an
     incomplete factor that keeps nothing.
     """
-    layout = Layout(Pattern(rows, cols, np.ones(size)))
-    rows, cols, is_full = layout.rows, layout.cols, layout.is_full
+    arrangement = Arrangement(Pattern(rows, cols, np.ones(size)))
+    rows, cols, is_full = arrangement.rows, arrangement.cols, arrangement.is_full
     edges, every = size + np.arange(rows.size), np.arange(size + rows.size)
     where = np.concatenate([every, edges, edges]), np.concatenate([every, rows, cols])
     matrix = sp.csc_array((np.repeat([1.0, 1e-9], [every.size, 2 * edges.size]), where))

@@ -7,7 +7,8 @@ from math import inf
 
 import numpy as np
 
-from ...certify.minorant import Minorant, lower_bound
+from ...certify.dual_bound import is_last_digit
+from ...certify.minorant import Minorant, least_value, lower_bound
 from ...certify.termination import is_rounding
 from ...engine.iterate import Dual, Iterate, Task
 from ...linalg.arrays import Array, largest, length
@@ -19,6 +20,7 @@ from .oracle import FirstOrderOracle, OracleAnswer
 # The residual is priced as if an optimum could be this many times further off than the run went.
 _DISTANCE_FACTOR = 10.0
 _FLATTENING = 1e7
+_ALL_BUT = 1e-10
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,19 @@ class AggregateTest:
     def __init__(self, model: FlatModel, task: Task, oracle: FirstOrderOracle, cuts: Cuts) -> None:
         self.model, self.task, self.oracle, self.cuts = model, task, oracle, cuts
         self._steepest, self.origin = np.zeros(model.size), oracle.from_model(task.start)
+        self._least = least_value(model.program)
 
     def record(self, answer: OracleAnswer) -> Iterate:
         self.cuts.record(answer)
         if answer.value < inf:
             np.fmax(self._steepest, np.abs(answer.subgradient), out=self._steepest)
-        return self.oracle.iterate(answer)
+        iterate = self.oracle.iterate(answer)
+        # A run with a bound must close its gap, so this weak one is stated only if it does.
+        if not answer.violation and self.task.tolerance.gap_is_closed(
+            answer.value, self._least, 0, 0
+        ):
+            iterate.bound = max(iterate.bound, self._least)
+        return iterate
 
     def review(self, centre: OracleAnswer, latest: Iterate) -> Iterate:
         """`latest` with any bound that the cuts prove; or the centre, if its residuals pass."""
@@ -51,7 +60,7 @@ class AggregateTest:
         distance = _DISTANCE_FACTOR * max(1.0, length(centre.x), length(centre.x - self.origin))
         gap = task.allowed_gap(centre.value, centre.value)
         balanced = self._aggregate(centre, distance, gap)
-        for aggregate in (balanced, self._aggregate(centre, _FLATTENING * distance, gap)):
+        for aggregate in (balanced, self._aggregate(centre, distance, gap, _FLATTENING)):
             if aggregate is not None:
                 bound, by_radius = self._proved(aggregate)
                 if bound > latest.bound:
@@ -88,7 +97,9 @@ class AggregateTest:
 
     def _proved(self, aggregate: _Aggregate) -> tuple[float, bool]:
         minorant = aggregate.minorant
-        if is_rounding(minorant.subgradient, aggregate.terms).all():
+        # Projection spreads rounding from the largest entry to the others.
+        is_flat = is_last_digit(minorant.subgradient, np.array(4 * largest(aggregate.terms)))
+        if is_flat and is_rounding(minorant.subgradient, aggregate.terms).all():
             allowance = float(
                 (np.abs(minorant.subgradient) + 1e-15 * aggregate.terms) @ np.abs(minorant.at)
             )
@@ -96,8 +107,11 @@ class AggregateTest:
         minorant = self.oracle.minorant_in_model(minorant)
         return lower_bound(self.model, minorant, self.task.start, self.task.radius)
 
-    def _aggregate(self, centre: OracleAnswer, distance: float, gap: float) -> _Aggregate | None:
-        """Weights that make both the error and `distance` times the subgradient small."""
+    def _aggregate(
+        self, centre: OracleAnswer, distance: float, gap: float, emphasis: float = 1.0
+    ) -> _Aggregate | None:
+        """Weights that make both the error and `distance` times the subgradient small, the second
+        with this `emphasis`."""
         cuts, x = self.cuts, centre.x
         sides, ends = self.oracle.polyhedron.rows.inequalities
         # Projected normals hold from a point on the equations. Large weights magnify rounding.
@@ -112,15 +126,32 @@ class AggregateTest:
         errors = np.abs(centre.value * of_objective - values)
         unit = max(
             gap,
-            1e-9 * distance * float(np.median(np.abs(cuts.subgradients).max(axis=1, initial=0))),
+            1e-9
+            * emphasis
+            * distance
+            * float(np.median(np.abs(cuts.subgradients).max(axis=1, initial=0))),
         )
-        columns = np.vstack([distance * subgradients.T, errors, unit * of_objective])
+        columns = np.vstack([emphasis * distance * subgradients.T, errors, unit * of_objective])
         weights = nonnegative_fit(columns, np.eye(1, len(columns), len(columns) - 1)[0])
         if weights is None or not weights @ of_objective > 0:
             return None
+        weights = _refined(weights, subgradients)
         weights /= weights @ of_objective
-        minorant = Minorant(x, float(weights @ values), weights @ subgradients)
+        terms = weights @ np.abs(subgradients)
+        blur = self.oracle.precision * length(terms) * distance / _DISTANCE_FACTOR
+        minorant = Minorant(x, float(weights @ values) - blur, weights @ subgradients)
         shortfall = float(weights @ (np.maximum(values, 0.0) * ~of_objective))
         own = weights[: cuts.count]
         of_cuts = Minorant(x, float(own @ values[: cuts.count]), own @ cuts.subgradients)
-        return _Aggregate(minorant, weights @ np.abs(subgradients), shortfall, of_cuts)
+        return _Aggregate(minorant, terms, shortfall, of_cuts)
+
+
+def _refined(weights: Array, subgradients: Array) -> Array:
+    """A step of iterative refinement, if the weights all but cancel the subgradients."""
+    used, residual = weights > 0, weights @ subgradients
+    if not 0 < largest(residual) <= _ALL_BUT * largest(weights @ np.abs(subgradients)):
+        return weights
+    shares = np.linalg.lstsq(subgradients[used].T * weights[used], -residual, rcond=_ALL_BUT)[0]
+    refined = weights.copy()
+    refined[used] *= 1 + shares
+    return refined if largest(shares) < 0.5 else weights

@@ -8,10 +8,11 @@ from math import inf, nan
 
 import numpy as np
 
-from ...certify.feasibility import violation_of
+from ...certify.feasibility import cone_violations, violation_of
 from ...certify.minorant import Minorant
+from ...certify.termination import AS_GOOD_AS_FEASIBLE
 from ...engine.iterate import Iterate, Task
-from ...linalg.arrays import TINY, Array, largest, length
+from ...linalg.arrays import ROUNDING, TINY, Array, largest, length
 from ...model.black_box.domain import backtracked, enter_domain
 from ...model.black_box.tape import Sweep
 from ...model.feasible_set.polyhedron import Polyhedron
@@ -87,6 +88,15 @@ class FirstOrderOracle:
         is_even = self.frame is not None or unless_even(self.tape.scales.variables) is None
         return is_even and self.hull.condition < 1e8
 
+    @cached_property
+    def precision(self) -> float:
+        """Of a subgradient, relative to its length. A frame parts collinear columns by
+        cancellation, which costs as many digits as it stretches."""
+        frame = self.frame
+        if frame is None or frame.ndim == 1:
+            return 0.0
+        return 2e-16 * float(np.linalg.cond(frame / np.linalg.norm(frame, axis=1, keepdims=True)))
+
     def to_model(self, x: Array) -> Array:
         frame = self.frame
         return x if frame is None else frame * x if frame.ndim == 1 else frame @ x
@@ -112,7 +122,7 @@ class FirstOrderOracle:
     def breaks_linear(self, answer: OracleAnswer) -> bool:
         sides, ends = self.polyhedron.rows.inequalities
         slack = ends - sides @ answer.x if answer.excess else np.zeros(1)
-        return bool(slack.min(initial=0.0) < -1e-9 * max(length(answer.x), 1e-100))
+        return bool(slack.min(initial=0.0) < -AS_GOOD_AS_FEASIBLE * max(length(answer.x), 1e-100))
 
     def start(self, x: Array) -> Array:
         """From a point of the model."""
@@ -181,23 +191,23 @@ class FirstOrderOracle:
         if not answer.violation:
             return 0.0
         sweep, farthest = self.tape.sweep(self.to_model(answer.x)), 0.0
-        values = sweep.constraints()
-        for entry in np.flatnonzero((values > 0) | ((values < 0) & self.tape.is_equality)).tolist():
-            if (
-                self.watched[entry]
-                and (normal := self._pulled(entry_gradient(sweep, values, entry))).any()
-            ):
-                along = self.tangent(normal)
-                distance = abs(values[entry]) / max(length(along), TINY)
-                if entry >= self.tape.program.rows.size and answer.violation > 1e-9:
-                    # A cone can curve away from its cut, and is then much further than the cut is.
-                    back = self.to_model(answer.x - distance * along / max(length(along), TINY))
-                    if self.tape.sweep(back, False).constraints()[entry] > 0.1 * values[entry]:
-                        return inf
-                farthest = max(farthest, distance)
-        # A violation that no value shows is in a row of a cone that larger ones hide.
-        is_hidden = not farthest and answer.violation > 1e-9
-        return inf if is_hidden else farthest * length(answer.subgradient)
+        values, rows = sweep.constraints(), self.tape.program.rows.size
+        relative = np.append(np.zeros(rows), cone_violations(sweep))
+        is_broken = (values > 0) | ((values < 0) & self.tape.is_equality)
+        if (relative[~is_broken] > ROUNDING).any():
+            return inf  # It is in a row of a cone that larger ones hide.
+        for entry in np.flatnonzero(is_broken & self.watched).tolist():
+            along = self.tangent(normal := self._pulled(entry_gradient(sweep, values, entry)))
+            distance = abs(values[entry]) / max(length(along), TINY) if normal.any() else 0.0
+            if relative[entry] > ROUNDING:
+                # A cone can curve away from its cut, and is then much further than the cut is.
+                back = self.to_model(answer.x - distance * along / max(length(along), TINY))
+                left = cone_violations(self.tape.sweep(back, False))[entry - rows]
+                if left > max(0.1 * relative[entry], ROUNDING):
+                    return inf
+            farthest = max(farthest, distance)
+        is_unexplained = not farthest and answer.violation > AS_GOOD_AS_FEASIBLE
+        return inf if is_unexplained else farthest * length(answer.subgradient)
 
     def _pulled(self, gradient: Array) -> Array:
         frame = self.frame
