@@ -12,7 +12,7 @@ from math import inf
 
 import numpy as np
 
-from ..linalg.arrays import Array
+from ..linalg.arrays import Array, is_within
 from ..model.split_form.split import Split
 from .termination import is_rounding
 
@@ -30,7 +30,7 @@ def is_last_digit(residual: Array, terms: Array) -> bool:
     A bound forgives more, and prices that at the point in hand. With collinear columns the optimum
     can be a million times as far, so what one more solve can remove should be removed.
     """
-    return bool((np.abs(residual) <= 4 * _EPSILON * terms).all())
+    return bool(is_within(residual, 4 * _EPSILON, terms).all())
 
 
 def proved_bound(
@@ -44,12 +44,12 @@ def proved_bound(
     """
     if not split.exact or not np.isfinite(dual.sum()):
         return -inf
-    n, (low, high) = split.columns, split.dual_domain
-    dual = np.clip(dual, low, high)
+    n, dual = split.columns, dual.copy()
+    split.into_dual_domain(dual)
     implied = -split.cost - split.matrix.adjoint(dual[n:])
     terms = column_terms(split, dual) if terms is None else terms
-    own = np.where(is_rounding(implied - dual[:n], terms), dual[:n], implied)
-    dual[:n] = np.clip(own, low[:n], high[:n])
+    np.copyto(dual[:n], implied, where=~is_rounding(implied - dual[:n], terms))
+    split.into_dual_domain(dual[:n])
     if not is_rounding(implied - dual[:n], terms).all():
         return -inf
     conjugates = [term.conjugate(dual) for term in split.terms]

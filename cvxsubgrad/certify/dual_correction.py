@@ -10,18 +10,32 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cached_property
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
+from ..linalg import thin
 from ..linalg.affine import Affine
-from ..linalg.arrays import ROUNDING, Array, length
+from ..linalg.arrays import ROUNDING, Array, dual_length, is_within
 from ..linalg.kkt.least_change import LeastChange, moved
 from ..model.split_form.split import Split
 from .dual_bound import column_terms, is_last_digit, proved_bound
+from .termination import is_rounding
 
 _ROUNDS, _AT_THE_END = 8, 1e-10
 _UNNOTICED_COST = 5e6
 _Box = tuple[Array, Array]
+
+
+class _Bounds(NamedTuple):
+    columns: _Box
+    rows: _Box
+
+
+def _beyond_shrinking(box: _Box, origin: Array | float) -> _Box:
+    """The ends that shrinking toward `origin` cannot bring a dual back within."""
+    low, high = np.where(box[0] < origin, -inf, box[0]), np.where(box[1] > origin, inf, box[1])
+    return thin.values(low), thin.values(high)
 
 
 class DualCorrector:
@@ -31,10 +45,6 @@ class DualCorrector:
         #: The estimated cost of all attempts so far, and of the last.
         self.spent, self._last_cost = 0.0, 500_000 + 6 * split.matrix.cost + split.prox_cost
 
-    @cached_property
-    def root(self) -> Array:
-        return np.sqrt(self.metric)
-
     @property
     def next_total(self) -> float:
         """What `spent` is likely to be after one more attempt."""
@@ -43,15 +53,13 @@ class DualCorrector:
     @cached_property
     def _shrinks(self) -> bool:
         """Whether zero is a feasible dual on the rows."""
-        split, (low, high) = self.split, self.split.dual_domain
+        split, (low, high) = self.split, self.split.dual_domain(self.n)
         if any(term.function.subgradient_sum for term in split.terms):
             return False
         is_plain = (
             all(term.function.separable for term in split.column_terms) or not split.cost.any()
         )
-        return is_plain and bool(
-            ((low[: self.n] <= -split.cost) & (-split.cost <= high[: self.n])).all()
-        )
+        return is_plain and bool(((low <= -split.cost) & (-split.cost <= high)).all())
 
     @property
     def shrinking_suffices(self) -> bool:
@@ -65,7 +73,8 @@ class DualCorrector:
         corrected = self.corrected(dual, polished, budget)
         if corrected is None:
             return -inf
-        return proved_bound(self.split, point, corrected, self._terms)
+        terms, self._terms = self._terms, np.zeros(0)
+        return proved_bound(self.split, point, corrected, terms)
 
     def corrected(self, dual: Array, polished: bool = False, budget: float = inf) -> Array | None:
         """No factorisation is made that costs more than `budget`."""
@@ -75,56 +84,61 @@ class DualCorrector:
         self._last_cost = self.spent - before
         return answer
 
-    def _attempt(self, dual: Array, polished: bool) -> Array | None:
-        n, (low, high) = self.n, self._bounds(dual)
-        dual = np.clip(dual, low, high)
-        for end in (low[:n], high[:n]):
+    def _within(self, dual: Array, bounds: _Bounds) -> Array:
+        """A copy to be corrected, whose terms are noted."""
+        columns, rows = np.split(dual := dual.copy(), [self.n])
+        np.clip(columns, *bounds.columns, out=columns)
+        np.clip(rows, *bounds.rows, out=rows)
+        for end in bounds.columns:
             # A prox leaves the dual of a column beside its kink only about at the slope there.
-            np.copyto(dual[:n], end, where=np.abs(dual[:n] - end) < _AT_THE_END * np.abs(end))
+            np.copyto(columns, end, where=np.abs(columns - end) < _AT_THE_END * np.abs(end))
         self._terms = column_terms(self.split, dual)
+        return dual
+
+    def _attempt(self, given: Array, polished: bool) -> Array | None:
+        dual = self._within(given, bounds := self._bounds(given))
         if not self._shrinks:
-            return dual if self._correct(dual, (low, high), (low, high)) else None
-        origin = np.append(-self.split.cost, np.zeros(dual.size - n))
-        loose = np.where(low < origin, -inf, low), np.where(high > origin, inf, high)
-        choices = [loose]
-        resting = ((dual == low) | (dual == high))[:n] & (dual[:n] != origin[:n])
-        if (
-            not polished
-            and resting.any()
-            and (resting.sum() <= self.split.matrix.shape[0] / 2 or origin.any())
-        ):
+            return dual if self._correct(dual, bounds, bounds) else None
+        origin, (low, high) = thin.mapped(np.negative, self.split.cost), bounds.columns
+        resting = ((dual[: self.n] == low) | (dual[: self.n] == high)) & (dual[: self.n] != origin)
+        loose = _Bounds(
+            _beyond_shrinking(bounds.columns, origin), _beyond_shrinking(bounds.rows, 0)
+        )
+        are_few = resting.sum() <= self.split.matrix.shape[0] / 2 or origin.any()
+        if not polished and resting.any() and are_few:
             # Holding a few columns at their bounds gives the exact dual, if they are the right
             # ones.
-            is_column = np.arange(dual.size) < n
-            choices.insert(
-                0, (np.where(is_column, low, loose[0]), np.where(is_column, high, loose[1]))
-            )
-        for hard in choices:
-            corrected = dual.copy()
-            if self._correct(corrected, (low, high), hard):
-                return self._shrunk(corrected, origin)
-        return None
+            if self._correct(dual, bounds, _Bounds(bounds.columns, loose.rows)):
+                return self._shrunk(dual, origin)
+            dual = self._within(given, bounds)
+        return self._shrunk(dual, origin) if self._correct(dual, bounds, loose) else None
 
     def _shrunk(self, dual: Array, origin: Array) -> Array:
-        n, (low, high) = self.n, self.split.dual_domain
-        end = np.clip(dual, low, high)
-        # What passes a bound at the origin itself is rounding, which shrinking cannot mend.
-        is_past = (end != dual) & (end != origin)
-        gauge = float(((dual - origin)[is_past] / (end - origin)[is_past]).max(initial=1.0))
+        """In place, toward zero on the rows, at which the columns' duals are `origin`."""
+        n, gauge = self.n, 1.0
         for term in self.split.terms:
             if not term.function.separable:
                 gauge = max(gauge, term.function.dual_gauge(term.bare_dual(dual)).max())
-        self._terms = np.abs(origin[:n]) + (self._terms - np.abs(origin[:n])) / gauge
-        return origin + (dual - origin) / gauge
+        self.split.into_dual_domain(end := dual.copy())
+        is_past = end != dual
+        dual[:n] -= origin
+        end[:n] -= origin
+        # What passes a bound at the origin itself is rounding, which shrinking cannot mend.
+        is_past &= end != 0
+        gauge = float((dual[is_past] / end[is_past]).max(initial=gauge))
+        self._terms = np.abs(origin) + (self._terms - np.abs(origin)) / gauge
+        dual /= gauge
+        dual[:n] += origin
+        return dual
 
-    def _correct(self, dual: Array, bounds: _Box, hard: _Box) -> bool:
+    def _correct(self, dual: Array, bounds: _Bounds, hard: _Bounds) -> bool:
         """Move the rows' duals, in place, until the columns' that they imply are within `hard`."""
-        n, (low, high), (hard_low, hard_high) = self.n, bounds, hard
+        n, (low, high) = self.n, bounds.rows
         target, correct, first = dual[:n].copy(), None, np.abs(dual[n:])
         # A column that is not at rest on a bound of its own would be pushed out unless it is held.
-        pinned = (target == hard_low[:n]) | (target == hard_high[:n])
+        pinned = (target == hard.columns[0]) | (target == hard.columns[1])
         # With many rows to spare, holding the others too costs less than starting over for them.
-        if 2 * pinned.sum() > n and np.count_nonzero(((low < dual) & (dual < high))[n:]) > 5 * n:
+        if 2 * pinned.sum() > n and np.count_nonzero((low < dual[n:]) & (dual[n:] < high)) > 5 * n:
             pinned[:] = True
         # A dual that would do, while one more round tries for its last digits.
         found, before = None, self.spent
@@ -132,13 +146,11 @@ class DualCorrector:
             self._round_to_totals(dual)
             dual[:n] = -self.split.cost - self.split.matrix.adjoint(dual[n:])
             self.spent += self.split.matrix.cost + 30 * dual.size + 50_000
-            excess = dual[:n] - np.clip(dual[:n], hard_low[:n], hard_high[:n])
-            if (np.abs(dual[n:]) < 0.5 * first).any() and not (
-                np.abs(excess) > ROUNDING * self._terms
-            ).any():
+            excess = dual[:n] - np.clip(dual[:n], *hard.columns)
+            if (np.abs(dual[n:]) < 0.5 * first).any() and is_rounding(excess, self._terms).all():
                 # Terms that have shrunk forgive less.
                 self._terms, first = column_terms(self.split, dual), np.abs(dual[n:])
-            stray = np.abs(excess) > 0.5 * ROUNDING * self._terms
+            stray = ~is_within(excess, 0.5 * ROUNDING, self._terms)
             if not stray.any() and not self._missing_totals(dual).any():
                 is_done = found is not None or is_last_digit(excess, self._terms)
                 if is_done or correct is None or self.spent - before > _UNNOTICED_COST:
@@ -149,30 +161,34 @@ class DualCorrector:
                 break
             before = self.spent
             if correct is None or (stray & ~pinned).any():
-                target = np.where(stray & ~pinned, np.clip(dual[:n], low[:n], high[:n]), target)
+                target = np.where(stray & ~pinned, np.clip(dual[:n], *bounds.columns), target)
                 pinned |= stray
                 correct = self._corrector(pinned, self._room(dual, low, high))
             if correct is None or not correct(dual, dual[:n][pinned] - target[pinned]):
                 break
-            clipped = np.clip(dual[n:], hard_low[n:], hard_high[n:])
+            clipped = np.clip(dual[n:], *hard.rows)
             if (clipped != dual[n:]).any():
                 dual[n:], correct = clipped, None
         if found is not None:
             dual[:] = found
         return found is not None
 
-    def _bounds(self, dual: Array) -> _Box:
-        low, high = np.zeros(dual.size), np.zeros(dual.size)
-        for term in self.split.terms:
-            ends = term.function.dual_bounds(term.bare_dual(dual))
-            term.part(low)[:], term.part(high)[:] = term.dual_range(ends)
-        return low, high
+    def _bounds(self, dual: Array) -> _Bounds:
+        n, split, boxes = self.n, self.split, []
+        for first, size, terms in ((0, n, split.column_terms), (n, dual.size - n, split.row_terms)):
+            low, high = np.zeros(size), np.zeros(size)
+            for term in terms:
+                at = slice(term.where.start - first, term.where.stop - first)
+                ends = term.dual_range(term.function.dual_bounds(term.bare_dual(dual)))
+                low[at].reshape(term.shape)[:], high[at].reshape(term.shape)[:] = ends
+            boxes.append((thin.values(low), thin.values(high)))
+        return _Bounds(*boxes)
 
     def _room(self, dual: Array, low: Array, high: Array) -> Array:
         """How freely each row's dual may move: by its distance to a bound, in the metric."""
-        n = self.n
-        room = np.maximum(np.minimum(dual - low, high - dual)[n:], 0.0) / self.root[n:]
-        size = length(dual / self.root) + length(self.split.cost / self.root[:n])
+        n, metric = self.n, self.metric
+        room = np.maximum(np.minimum(dual[n:] - low, high - dual[n:]), 0.0) / np.sqrt(metric[n:])
+        size = dual_length(dual, metric) + dual_length(self.split.cost, metric[:n])
         typical = size / max(int(np.count_nonzero(dual[n:])), 1) ** 0.5 or 1.0
         return (
             np.where(room > 1e-9 * typical, np.minimum(room / typical, 1.0), 0.0) * self.metric[n:]
@@ -181,12 +197,12 @@ class DualCorrector:
     @cached_property
     def _totals(self) -> tuple[Array, Array]:
         """A maximum fixes the sum of its duals: each row's sum or -1, and the sums."""
-        owners, totals = np.full(self.split.size, -1), np.zeros(0)
+        owners, totals = np.full(self.split.size, -1, dtype=np.int32), np.zeros(0)
         for term in self.split.row_terms:
             if (total := term.function.subgradient_sum) is not None:
                 term.part(owners)[:] = totals.size + np.arange(term.shape[1])
                 totals = np.append(totals, np.full(term.shape[1], total) * term.dual_unit)
-        return owners[self.n :], totals
+        return thin.values(owners[self.n :].copy()), totals
 
     def _missing_totals(self, dual: Array) -> Array:
         owners, totals = self._totals
@@ -237,4 +253,5 @@ class DualCorrector:
         if not least.is_affordable:
             return False
         change = least(residual)
-        return change is None or length(change / self.root[n:]) > share * length(dual / self.root)
+        most = share * dual_length(dual, self.metric)
+        return change is None or dual_length(change, self.metric[n:]) > most

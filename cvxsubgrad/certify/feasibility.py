@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from math import inf, isfinite
 
 import numpy as np
@@ -13,6 +14,9 @@ from ..linalg.operators.sparse import SparseMap
 from ..model.black_box.tape import Step, Sweep, Tape
 from .termination import ROW_FLOOR, relative_violation
 
+# Rows that are judged at once, which bounds the memory that it takes.
+_BLOCK = 1 << 17
+
 
 def violation_of(sweep: Sweep, values: Array | None = None) -> float:
     """The largest `relative_violation` of a row, a cone or a domain.
@@ -21,10 +25,10 @@ def violation_of(sweep: Sweep, values: Array | None = None) -> float:
     """
     tape, program, worst = sweep.tape, sweep.tape.program, 0.0
     if count := program.rows.size:
-        rows = sweep.rows() if values is None else values[:count]
-        excess = np.abs(rows, out=rows.copy(), where=program.is_equality)
-        if (broken := np.flatnonzero(~(excess <= 0))).size:
-            worst = _of_rows(sweep, excess[broken], broken)
+        excess = sweep.rows() if values is None else values[:count].copy()
+        np.abs(excess, out=excess, where=program.is_equality)
+        if not (excess <= 0).all():
+            worst = _of_rows(sweep, excess)
     # A small row of a cone can be far outside while the cone's distance is lost in rounding.
     for block, read in zip(program.cones, tape.cone_reads):
         relative, batch = _of_cone(sweep, block.cone, block.arg, read)
@@ -64,16 +68,34 @@ def _is_barrier(step: Step) -> bool:
     return step.domain.free_steps or step.function.smoothing == "congruence"
 
 
-def _of_rows(sweep: Sweep, excess: Array, at: Array) -> float:
+def _of_rows(sweep: Sweep, excess: Array) -> float:
+    # The slots' own sizes are at most their terms', and take no product with a large matrix.
+    absolute = sweep.tape.rows.absolute()
+    least_terms, worst = absolute.apply(np.abs(sweep.slots)), 0.0
+    known: list[Array] = []
+
+    def all_terms() -> Array:
+        known[:] = known or [absolute.apply(sweep.magnitudes())]
+        return known[0]
+
+    for first in range(0, excess.size, _BLOCK):
+        if (at := first + np.flatnonzero(~(excess[first : first + _BLOCK] <= 0))).size:
+            own = _of_broken(sweep, excess[at], at, least_terms[at], all_terms)
+            worst = max(worst, own) if own == own else inf
+    return worst
+
+
+def _of_broken(
+    sweep: Sweep, excess: Array, at: Array, least_terms: Array, all_terms: Callable[[], Array]
+) -> float:
     tape, rows = sweep.tape, sweep.tape.program.rows
     constants, owners = np.abs(rows.offset[at]), tape.owners[at]
-    # The slots' own sizes are at most their terms', and take no product with a large matrix.
-    terms = tape.rows.absolute().apply(np.abs(sweep.slots))[at] + constants
+    terms = least_terms + constants
     sides = tape.least_scale[owners]
     if (least := relative_violation(excess, terms, 0.0, sides).max()) <= ROUNDING:
         return float(least)
     if tape.constraining_products:
-        terms = tape.rows.absolute().apply(sweep.magnitudes())[at] + constants
+        terms = all_terms()[at] + constants
     if (terms > sides).any():
         sides = sweep.side_sizes()[owners]
     ratios = relative_violation(excess, terms, 0.0, sides)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..linalg.arrays import ROUNDING, TINY, Array, length
+from ..linalg.arrays import ROUNDING, TINY, Array, dual_length, primal_length
 from ..linalg.kkt.least_change import LeastChange, moved
 from ..model.split_form.split import Split
 from ..model.split_form.term import Term
@@ -44,13 +44,13 @@ class RayFinder:
     """Cleans drifts into rays. `metric` is the one in which their entries are compared."""
 
     def __init__(self, split: Split, metric: Array) -> None:
-        self.split, self.n, self.root = split, split.columns, np.sqrt(metric)
+        self.split, self.n, self.metric = split, split.columns, metric
         self._corrector = DualCorrector(split.without_objective(), metric)
 
     def infeasibility(self, point: Array, drift: Array, budget: float) -> Array | None:
         """A dual that adds the constraints up to a contradiction, if one is found near `drift`."""
         feasibility = self._corrector.split
-        for kept in _cleaned(drift, np.abs(drift) / self.root, slice(self.n, None)):
+        for kept in _cleaned(drift, np.abs(drift) / np.sqrt(self.metric), slice(self.n, None)):
             near = self._separating(kept)[0]
             holds = is_infeasibility_ray(feasibility, point, near)
             ray = near if holds else self._corrector.corrected(near, budget=budget)
@@ -69,7 +69,7 @@ class RayFinder:
     def infeasibility_promise(self, drift: Array, size: float) -> float:
         """How far out `drift` rules solutions out, in multiples of a point of length `size`."""
         _, support, residual = self._separating(drift)
-        return max(-support, 0.0) / max(size * length(residual / self.root[: self.n]), TINY)
+        return max(-support, 0.0) / max(size * dual_length(residual, self.metric[: self.n]), TINY)
 
     def descent_promise(self, drift: Array, size: float) -> float:
         """The same for a direction of descent, and a dual of length `size`."""
@@ -77,12 +77,12 @@ class RayFinder:
         direction = split.lifted(drift[: self.n])
         slope = float(split.cost @ direction[: self.n])
         slope += sum(term.recession(direction, excess) for term in split.terms)
-        return max(-slope, 0.0) / max(size * length(excess * self.root), TINY)
+        return max(-slope, 0.0) / max(size * primal_length(excess, self.metric), TINY)
 
     def descent(self, drift: Array, budget: float) -> Array | None:
         """The columns of a ray of descent, if one is found near `drift`."""
         columns = drift[: self.n]
-        sizes = np.abs(columns) * self.root[: self.n]
+        sizes = np.abs(columns) * np.sqrt(self.metric[: self.n])
         rays = (self._mend_descent(kept, budget) for kept in _cleaned(columns, sizes, slice(None)))
         return next((ray for ray in rays if ray is not None), None)
 

@@ -7,7 +7,8 @@ from math import inf, isfinite
 
 import numpy as np
 
-from ..linalg.arrays import TINY, Array, largest, length
+from ..linalg import thin
+from ..linalg.arrays import TINY, Array, dual_length, largest, primal_length
 from ..linalg.operators.base import CALL_COST
 from ..model.black_box.domain import nudged_inside
 from ..model.black_box.tape import Tape
@@ -70,7 +71,7 @@ class KktResiduals:
 
 class KktEvaluator:
     def __init__(self, tape: Tape, split: Split, metric: Array) -> None:
-        self.tape, self.split, self.root = tape, split, np.sqrt(metric)
+        self.tape, self.split, self.metric = tape, split, metric
         self.data_sizes = data_sizes(split, metric)
         self._restricted = np.zeros(split.size, dtype=bool)
         for term in split.terms:
@@ -80,9 +81,10 @@ class KktEvaluator:
         for term in split.column_terms:
             if term.shift is not None and term.scale is not None:
                 term.part(self._centres)[:] = np.abs(term.shift / term.scale)
+        self._centres = thin.values(self._centres)
         #: The estimated cost of one evaluation.
         self.cost = tape.sweep_cost + 3 * split.matrix.cost + 40 * split.size + 100 * CALL_COST
-        self._cost_size = length(split.cost / self.root[: split.columns])
+        self._cost_size = dual_length(split.cost, metric[: split.columns])
 
     def primal(self, point: Array) -> PrimalResiduals:
         split, excess = self.split, None
@@ -94,9 +96,10 @@ class KktEvaluator:
         return PrimalResiduals(x, sweep.value, violation, not sweep.breaches, excess, point)
 
     def __call__(self, point: Array, dual: Array, pushed: Array) -> KktResiduals:
-        """For a `dual` that is a subgradient at `point`. `pushed` is Kᵀ times its rows."""
+        """For a `dual` that is a subgradient at `point`, whose columns may be changed in place to
+        a better one. `pushed` is Kᵀ times its rows."""
         split, n = self.split, self.split.columns
-        dual, wanted = dual.copy(), -split.cost - pushed
+        wanted = -split.cost - pushed
         for term in split.column_terms:
             if term.scale is None and term.shift is None:
                 own = term.part(dual)
@@ -114,15 +117,19 @@ class KktEvaluator:
         dual_value: float,
         complementarity: float,
     ) -> KktResiduals:
-        n, root, point = self.split.columns, self.root, primal.point
-        size, dual_size = length(residual / root[:n]), length(dual / root)
+        n, metric, point = self.split.columns, self.metric, primal.point
+        size, dual_size = dual_length(residual, metric[:n]), dual_length(dual, metric)
         reference = (
             max(self._cost_size, dual_size, 1e-3 * self.data_sizes[1])
             if self.data_sizes[1]
             else inf
         )
-        overshoot = size * length(point[:n] * root[:n]) + float(np.abs(residual) @ self._centres)
-        sizes = max(length(point * root), self.data_sizes[0]), max(dual_size, self.data_sizes[1])
+        overshoot = size * primal_length(point[:n], metric[:n])
+        overshoot += float(np.abs(residual) @ self._centres)
+        sizes = (
+            max(primal_length(point, metric), self.data_sizes[0]),
+            max(dual_size, self.data_sizes[1]),
+        )
         return KktResiduals(
             primal, dual, dual_value, complementarity, residual, size / reference, overshoot, sizes
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,7 +32,15 @@ def multipliers_have_settled(
     return tolerance.duals_have_settled(changes, sizes, worth, value)
 
 
-def pending_shortfall(now: KktResiduals, before: KktResiduals | None) -> float:
+class EarlierCheck(NamedTuple):
+    """What later checks compare themselves with."""
+
+    iteration: int
+    dual: Array
+    excess: Array | None
+
+
+def pending_shortfall(now: KktResiduals, before: EarlierCheck | None) -> float:
     """What the violation will cost once the multipliers have finished growing.
 
     A multiplier grows in proportion to its row's excess. If that changed by the factor r < 1 while
@@ -42,7 +51,7 @@ def pending_shortfall(now: KktResiduals, before: KktResiduals | None) -> float:
         return 0.0
     if before is None:
         return inf
-    if (earlier := before.primal.excess) is None:
+    if (earlier := before.excess) is None:
         return 0.0
     at = np.flatnonzero(np.minimum(excess, earlier) > ROUNDING * np.abs(now.primal.point))
     excess, earlier = excess[at], earlier[at]

@@ -13,7 +13,7 @@ from math import isfinite, log1p
 
 import numpy as np
 
-from ..linalg.arrays import ROUNDING, TINY, Array
+from ..linalg.arrays import ROUNDING, TINY, Array, is_within
 
 #: The share of its variables' own size that a row without a constant is judged against.
 ROW_FLOOR = 1e-2
@@ -40,7 +40,7 @@ def relative_violation(
 
 def is_rounding(residual: Array, terms: Array) -> Array:
     """`|residual| <= 1e-13 · terms`: a change of that share in each term would cancel it."""
-    return np.abs(residual) <= ROUNDING * terms
+    return is_within(residual, ROUNDING, terms)
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,8 @@ class Tolerance:
             return False
         width = max(abs(value - bound), 2 * shortfall)
         least = min(abs(value), abs(bound)) if value * bound > 0 else 0.0
-        if width <= self.tol * least:
-            return True
+        if width <= self.tol * least or least >= 1:
+            return width <= self.tol * least
         # The floor is for an f* that may be zero, and not for one that is known to be small.
         return width <= (self.allowed_gap(value, bound) if least <= width else self._levels[1])
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import inf, nan
 from typing import Any
 
@@ -53,11 +55,16 @@ class Task:
 class Dual:
     """A dual point: multipliers of the constraints if known, its objective, its infeasibility."""
 
-    multipliers: Array | None
+    #: The multipliers, or what would compute them: most are never asked for.
+    source: Array | Callable[[], Array] | None
     value: float
     residual: float
     #: How far above the optimum that may have brought `value`.
     overshoot: float = 0.0
+
+    @cached_property
+    def multipliers(self) -> Array | None:
+        return self.source() if callable(self.source) else self.source
 
 
 @dataclass(slots=True)

@@ -75,7 +75,7 @@ class Loop:
                 getattr(iterates, "close", lambda: None)()
             if termination[0] in (USER_LIMIT, INACCURATE) and failure is None:
                 termination = self._conclude(*termination)
-        return self._outcome(*termination, failure)
+            return self._outcome(*termination, failure)
 
     def _follow(self, iterates: Iterator[Iterate]) -> tuple[str, str]:
         task = self.task
@@ -122,6 +122,8 @@ class Loop:
         if changed:
             self.best, self.rank = iterate, (grade, score)
         self.dual = iterate.dual or self.dual
+        if self.best is not None and self.best is not iterate:
+            self.best.dual = None  # Only the latest is returned, and each is as large as the model.
         self.algorithm = iterate.algorithm or self.algorithm
         if iterate.bound > self.bound:
             self.bound, self.by_radius, changed = iterate.bound, iterate.by_radius, True

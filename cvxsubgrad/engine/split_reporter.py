@@ -29,7 +29,7 @@ class SplitReporter:
         self.has_objective = bool(model.program.objective.cols.size)
         self.has_dual_values = bool(model.program.has_dual_value.any())
         #: Its columns, once a ray of descent is found.
-        self.ray = np.zeros(split.columns)
+        self.ray: Array = np.broadcast_to(0.0, split.columns)
         #: The best bound so far.
         self.bound = -inf if self.has_objective else split.constant
 
@@ -38,8 +38,9 @@ class SplitReporter:
         return RayFinder(self.split, self.metric)
 
     @cached_property
-    def _bound_of_zero(self) -> float:
-        zero = np.zeros(self.split.size)
+    def bound_of_zero(self) -> float:
+        """What the dual zero proves."""
+        zero = np.broadcast_to(0.0, self.split.size)
         return proved_bound(self.split, zero, zero, np.abs(self.split.cost))
 
     def iterate(self, primal: PrimalResiduals, iteration: int) -> Iterate:
@@ -52,7 +53,7 @@ class SplitReporter:
             iteration=iteration,
             preferred=True,
         )
-        tolerance, least = self.task.tolerance, self._bound_of_zero
+        tolerance, least = self.task.tolerance, self.bound_of_zero
         # A zero dual says nothing of what a violation is worth, so there must be next to none.
         if tolerance.gap_is_closed(primal.value, least, primal.violation, 0.0) and (
             not self.has_objective or primal.violation <= tolerance.tol**2

@@ -64,6 +64,9 @@ class Relaxation:
         self._present = self._given_start
 
     def _rows_of(self, constraint: Any) -> Array:
+        return self.model.program.places[self._number_of(constraint)]
+
+    def _number_of(self, constraint: Any) -> int:
         if not isinstance(constraint, cp.Constraint):
             raise ValueError(f"relax takes constraints of the problem, not {constraint!r}")
         if (numbers := self.translation.parts_of(constraint)) is None:
@@ -74,7 +77,7 @@ class Relaxation:
         program = self.model.program
         if len(numbers) != 1 or not isinstance(program.constraints[numbers[0]].kind, str):
             raise UnsupportedError(f"only ==, <= and >= can be relaxed, not {Label(constraint)}")
-        return program.places[numbers[0]]
+        return numbers[0]
 
     def _multipliers_in(self, start: Any) -> Array:
         multipliers = np.zeros(self.model.program.rows.size)
@@ -85,7 +88,7 @@ class Relaxation:
                     raise ValueError(
                         f"the start for {Label(constraint)} needs {rows.size} finite numbers"
                     )
-                multipliers[rows] = value.ravel()
+                np.add.at(multipliers, rows, value.ravel())
         return multipliers[self.relaxed]
 
     def _multiplier_frame(self) -> Array | None:
@@ -99,12 +102,10 @@ class Relaxation:
         """Those of the method's latest iterate."""
         every = np.zeros(self.model.program.rows.size)
         every[self.relaxed] = self._present
-        return {
-            constraint: every[rows].reshape(
-                constraint.shape if constraint.size == rows.size else -1
-            )
-            for constraint, rows in zip(self.listed, map(self._rows_of, self.listed))
+        found = {
+            c: self.model.program.multipliers_of(self._number_of(c), every) for c in self.listed
         }
+        return {c: own.reshape(c.shape if c.size == own.size else -1) for c, own in found.items()}
 
     def default_method(self) -> Method:
         """A bundle needs few oracle calls, but its own work grows with the multipliers."""

@@ -69,6 +69,11 @@ class Affine:
     def one_each(self) -> bool:
         return self.rows.size == self.size and bool((self.counts == 1).all())
 
+    def forget(self) -> None:
+        """Let go of `counts` and `starts` until they are next asked for."""
+        for name in ("counts", "starts"):
+            vars(self).pop(name, None)
+
     @property
     def positions(self) -> Array:
         return thin.counting(0, self.size).reshape(self.shape)
@@ -84,8 +89,9 @@ class Affine:
         counts = self.counts[flat]
         if flat.size > self.size:
             require_room(counts.sum())
-        rows = np.arange(flat.size).repeat(counts)
-        source = (self.starts[flat] - counts.cumsum() + counts)[rows] + np.arange(rows.size)
+        rows = thin.counting(0, flat.size).repeat(counts)
+        source = (self.starts[flat] - counts.cumsum() + counts).repeat(counts)
+        source += thin.counting(0, rows.size)
         return Affine(rows, self.cols[source], thin.taken(self.vals, source), offset)
 
     def rearrange(self, move: Callable[[Array], Any]) -> Affine:
@@ -159,7 +165,8 @@ class Affine:
             spread = sp.kron(spread, sp.eye_array(width), format="csr")
         if self.one_each and (self.cols[1:] > self.cols[:-1]).all():
             # The product only renames and scales the matrix's columns.
-            rows, inner = np.arange(offset.size).repeat(np.diff(spread.indptr)), spread.indices
+            rows = thin.counting(0, offset.size).repeat(np.diff(spread.indptr))
+            inner = spread.indices
             return Affine(rows, self.cols[inner], spread.data * self.vals[inner], offset)
         used, local = np.unique(self.cols, return_inverse=True)
         own = sp.csr_array((self.vals, (self.rows, local)), shape=(self.size, used.size))
@@ -171,7 +178,7 @@ class Affine:
         """With one coefficient at most per entry and slot, and none that is zero."""
         rows, cols, vals = self.rows, self.cols, self.vals
         if rows.size > 1 and not (rows.size >= thin.LARGE and self.one_each):
-            keys = rows * (cols.max() + 1) + cols
+            keys = rows * np.intp(cols.max() + 1) + cols
             if not (keys[1:] > keys[:-1]).all():
                 order = keys.argsort(kind="stable")
                 keys = keys[order]
@@ -211,14 +218,22 @@ class Affine:
         added = Affine(rows[parts.rows], parts.cols, parts.vals, offset)
         return (self.only(~is_hit) + added).coalesced()
 
-    def matrix(self, width: int) -> SparseMatrix:
+    def matrix(self, width: int, copy: bool = True) -> SparseMatrix:
+        """SciPy sorts in place for some operations, so only products can do with no copy."""
         index = np.int32 if max(width, self.rows.size) < 2**31 else np.int64
-        cols = self.cols.astype(index)
+        vals = np.array(self.vals, copy=copy or None, order="C")
+        cols = np.array(self.cols, index, copy=copy or None, order="C")
         pointers = np.append(self.starts, self.rows.size).astype(index)
-        return sp.csr_array((self.vals.copy(), cols, pointers), shape=(self.size, width))
+        return sp.csr_array((vals, cols, pointers), shape=(self.size, width))
 
     def at(self, slots: Array) -> Array:
         """The value of a real map, given the value of every slot."""
+        if self.rows.size >= thin.LARGE and self.one_each and not self.is_complex:
+            values = slots[self.cols]
+            values *= self.vals
+            return np.add(values.reshape(self.shape), self.offset, out=values.reshape(self.shape))
+        if self.rows.size >= thin.LARGE:
+            return self.offset + (self.matrix(slots.size, copy=False) @ slots).reshape(self.shape)
         moved = np.bincount(self.rows, self.vals * slots[self.cols], self.size)
         return self.offset + moved.reshape(self.shape)
 

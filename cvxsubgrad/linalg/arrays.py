@@ -30,8 +30,23 @@ def length(vector: Array) -> float:
     return float(vector.dot(vector)) ** 0.5
 
 
+def primal_length(point: Array, metric: Array) -> float:
+    return float(point.dot(point * metric)) ** 0.5
+
+
+def dual_length(dual: Array, metric: Array) -> float:
+    return float(dual.dot(dual / metric)) ** 0.5
+
+
 def largest(values: Array) -> float:
     return float(np.abs(values).max(initial=0.0))
+
+
+def is_within(values: Array, share: float, sizes: Array) -> Array:
+    """`|values| <= share · sizes`, with one temporary array in place of two."""
+    scaled = np.abs(values, dtype=float)
+    scaled /= share
+    return scaled <= sizes
 
 
 def weighted_sum(weights: Array, values: Array) -> Array:

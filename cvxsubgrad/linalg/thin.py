@@ -1,4 +1,6 @@
-"""Read-only views that stand for large arrays of equal or of consecutive numbers."""
+"""Large arrays in little memory: views that stand for equal or for consecutive numbers, and indices
+of 32 bits. A product of indices can overflow those, and must be taken in `intp`.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +23,7 @@ def counting(first: int, size: int) -> Array:
     if size < LARGE or first > 8 * size:
         return np.arange(first, first + size)
     if (numbers := _longest()) is None or numbers.size < first + size:
-        numbers = np.arange(first + size)
+        numbers = np.arange(first + size, dtype=_index_type(first + size))
         numbers.flags.writeable = False
         _longest = weakref.ref(numbers)
     return numbers[first : first + size]
@@ -37,7 +39,14 @@ def indices(array: Array) -> Array:
         return array
     if array[-1] - array[0] == array.size - 1 and (array[1:] > array[:-1]).all():
         return counting(int(array[0]), array.size)
-    return values(array)
+    if is_uniform(array := values(array)):
+        return array
+    return array.astype(_index_type(int(array.max())), copy=False)
+
+
+def _index_type(largest: int) -> type:
+    """With room for the sum of a few such indices."""
+    return np.int32 if largest < 1 << 28 else np.intp
 
 
 def values(array: Array) -> Array:

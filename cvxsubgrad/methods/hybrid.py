@@ -27,7 +27,7 @@ _WATCHED_SHARE = 0.1
 # Nor until it has had so many iterations to learn its preconditioner. Measured.
 _OPENING = 100
 # PDHG's rate falls as it goes on, so it costs about so many times its forecast. Measured.
-_SLOWING = 2.0
+_SLOWING = 3.0
 # A proof is worth so many times the work that an answer without one took.
 _PROOF_SHARE = 3.0
 # The share of a Newton run that it takes to prove what splitting has found. Measured.
@@ -36,6 +36,8 @@ _LAST_STEPS = 0.3
 _TRIVIAL_COST = 1e8
 # Variables and rows. Measured on the problems of CVXPY's tests.
 _TINY_SIZE = 40
+# Nanoseconds for each entry, to make and scale a second split form for Newton's method. Timed.
+_LOWERING_COST = 500.0
 # A search for a factor also finds one that is so many times too costly as yet.
 _LOOK_AHEAD = 4.0
 # Splitting seldom ends sooner on exponential and power cones, whose projections are costly.
@@ -57,6 +59,10 @@ def newton_costs_at_most(model: FlatModel, most: float, effort: float) -> bool:
     step = most / expected_steps(model.split)
     if own_step_cost(model.split) + 20 * model.split.matrix.cost > step:
         return False
+    if "newton" not in model.plans and not model.has_one_split:
+        entries = model.split.matrix.head.entries + model.split.size
+        if _LOWERING_COST * entries > max(effort / 2, _TRIVIAL_COST):
+            return False
     problem = newton_problem(model)
     if problem.step_cost > step:
         problem.choice.search(_LOOK_AHEAD * step, effort)
@@ -127,7 +133,7 @@ class _Run:
             return (
                 iterate.bound == -inf
                 and self.model.split.exact
-                and newton_costs_at_most(self.model, worth, work)
+                and newton_costs_at_most(self.model, worth, worth / 2)
             )
         # Their product, since one error often stands still until the others have fallen.
         errors = (max(error, 1.0) for error in splitting.seen.errors(self.task.tolerance))
@@ -140,7 +146,7 @@ class _Run:
         worth = min(self._worth(), work / _WATCHED_SHARE)
         worth = max(worth * min(self._splitting_steps / _OPENING, 1.0), work / 2)
         effort = min(work, worth / 4)
-        if self.model.split.curvature.any():
+        if any(term.function.curvature for term in self.model.split.terms):
             # Without curvature a factored splitting seldom costs less than Newton's method.
             splitting.planner.expect(_SLOWING * worth)
         # Where splitting proves little, the last steps are likely to be Newton's anyway.

@@ -59,7 +59,7 @@ class FlatModel:
 
     @cached_property
     def split(self) -> Split:
-        return assemble(self.lowering)
+        return assemble(self.lowering, joins_signs=True)
 
     @cached_property
     def linear(self) -> LinearSystem:
@@ -117,20 +117,33 @@ class FlatModel:
         return x
 
     @cached_property
+    def has_one_split(self) -> bool:
+        """Whether `split` serves as `newton_split` too."""
+        draft, roles = self.lowering.program, self.lowering.roles
+        return (
+            self._is_presolved_alike
+            and all(function.smoothing and function.has_prox for function, _ in draft.functions)
+            and not any(BALL in own for own in roles.values())
+        )
+
+    @property
+    def _is_presolved_alike(self) -> bool:
+        asked = self.lowering.program.asked
+        return all(_suits_newton(function) == function.has_prox for function in asked)
+
+    @cached_property
     def newton_split(self) -> Split:
         """The split form in which every term has a smoothed prox."""
+        if self.has_one_split:
+            return self.split
+        draft = (
+            self.lowering.program if self._is_presolved_alike else self._presolved(_suits_newton)
+        )
+        return assemble(Lowering(draft, for_newton=True))
 
-        def keeps(function: Function) -> bool:
-            return bool(function.smoothing) or function.decomposes_in_place
 
-        draft = self.lowering.program
-        functions = [function for function, _ in draft.functions]
-        is_alike = all(keeps(function) == function.has_prox for function in draft.asked)
-        if is_alike and all(f.smoothing and f.has_prox for f in functions):
-            roles = (role for own in self.lowering.roles.values() for role in own)
-            if BALL not in roles:
-                return self.split
-        return assemble(Lowering(draft if is_alike else self._presolved(keeps), for_newton=True))
+def _suits_newton(function: Function) -> bool:
+    return bool(function.smoothing) or function.decomposes_in_place
 
 
 def _checked(variable: Any, value: Any, entries: Affine) -> Array:

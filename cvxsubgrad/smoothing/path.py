@@ -74,7 +74,7 @@ class Path:
         self.residual = np.concatenate(
             [problem.dual_residual(self.dual), problem.primal_residual(self.point)]
         )
-        if not 0 < self.mu < inf or not np.isfinite(self.residual.sum()):
+        if not 0 < self.mu < inf or not np.isfinite(self.residual.sum() + self.point.sum()):
             raise np.linalg.LinAlgError("Newton's method broke down")
 
     def linearise(self) -> None:

@@ -14,7 +14,7 @@ from ..certify.dual_correction import DualCorrector
 from ..certify.residuals import PrimalResiduals
 from ..engine.iterate import Dual, Iterate, Task
 from ..engine.split_reporter import SUSPECT, SplitReporter
-from ..linalg.arrays import Array, length
+from ..linalg.arrays import Array, dual_length, primal_length
 from ..linalg.kkt.least_change import moved
 from ..model.model import FlatModel
 from .parameters import PARAMETERS
@@ -146,7 +146,7 @@ class NewtonSolver:
         iterate.shortfall = seen.shortfall
         if reporter.bound > -inf:
             chosen = dual if bound > -inf else own_dual
-            change = length((chosen - own_dual) / reporter.evaluator.root) / seen.sizes[1]
+            change = dual_length(chosen - own_dual, reporter.metric) / seen.sizes[1]
             iterate.dual = Dual(
                 self.split.multipliers(chosen),
                 reporter.bound,
@@ -248,8 +248,8 @@ class NewtonSolver:
 
     def _at_kinks(self, iterate: Iterate, point: Array, dual: Array) -> Iterate:
         """The exact prox puts variables on their kinks and bounds, as first-order methods do."""
-        point, root = point.copy(), self.reporter.evaluator.root
-        metric = root**2 * ((length(dual / root) / (length(point * root) or 1.0)) or 1.0)
+        point, metric = point.copy(), self.reporter.metric
+        metric = metric * (dual_length(dual, metric) / (primal_length(point, metric) or 1.0) or 1.0)
         for term in self.split.column_terms:
             if term.function.separable and not term.function.smooth:
                 # An entry that has landed stays there if it is pushed a little harder.

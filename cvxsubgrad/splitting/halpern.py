@@ -16,7 +16,7 @@ from ..model.split_form.split import Split
 from .parameters import PARAMETERS
 from .planning import Planner, overhead_cost
 from .preconditioner import Preconditioner
-from .updates import PdhgStep, PeacemanRachfordStep, SplittingStep
+from .updates import PdhgStep, PeacemanRachfordStep
 
 
 class Halpern:
@@ -31,12 +31,13 @@ class Halpern:
         self.split, self.preconditioner, self.planner = split, preconditioner, planner
         #: The estimated cost of the iterations so far, and that when the metric last changed.
         self.iterations, self.work, self._changed_at = 0, 0.0, 0.0
-        self.update: SplittingStep
+        self.update: PdhgStep | PeacemanRachfordStep
         if not self._adopt_factor():
             self.update = PdhgStep(split, planner.norm)
             self.update.set_metric(preconditioner.uniform())
             self._step_cost, self._longest = planner.product_cost, PARAMETERS.longest_pdhg_epoch
-        self._last_pair = point, dual
+        # Where the preconditioner last learnt, if there is a factor. PDHG's is its anchor.
+        self._last_pair = None if isinstance(self.update, PdhgStep) else (point, dual)
         self._begin_epoch(point, dual)
 
     def _adopt_factor(self) -> bool:
@@ -91,23 +92,29 @@ class Halpern:
         )
 
     def _restart(self) -> None:
-        update, pair = self.update, self.update.pair()
-        start = update.restart_pair()
-        moves = pair[0] - self._last_pair[0], pair[1] - self._last_pair[1]
-        wait = (
-            PARAMETERS.refactor_wait
-            if self.preconditioner.is_guess
-            else PARAMETERS.warm_refactor_wait
-        )
-        if not isinstance(update, PeacemanRachfordStep):
-            self.preconditioner.learn_uniform(*moves)
-            if not self._adopt_factor():
+        update, is_guess = self.update, self.preconditioner.is_guess
+        wait = PARAMETERS.refactor_wait if is_guess else PARAMETERS.warm_refactor_wait
+        if isinstance(update, PdhgStep):
+            self.preconditioner.learn_uniform(*update.moves())
+            start = update.pair()
+            if self._adopt_factor():
+                self._last_pair = start
+            else:
                 update.set_metric(self.preconditioner.uniform())
-            self._last_pair = pair
         elif self.work - self._changed_at >= wait * update.factor.prepare_cost:
-            self.preconditioner.learn_entrywise(*moves, update.metric)
-            self.preconditioner.stay_near(*pair)
+            self._learn_entrywise(update)
+            start = update.restart_pair()
             update.set_metric(self.preconditioner.entrywise())
             self.work += PARAMETERS.refactor_cost * update.factor.prepare_cost
-            self._last_pair, self._changed_at = pair, self.work
+            self._changed_at = self.work
+        else:
+            start = update.restart_pair()
         self._begin_epoch(*start)
+
+    def _learn_entrywise(self, update: PeacemanRachfordStep) -> None:
+        assert self._last_pair is not None
+        pair = update.pair()
+        moves = pair[0] - self._last_pair[0], pair[1] - self._last_pair[1]
+        self._last_pair = pair
+        self.preconditioner.learn_entrywise(*moves, update.metric)
+        self.preconditioner.stay_near(*pair)

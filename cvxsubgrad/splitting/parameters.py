@@ -86,6 +86,11 @@ class _Parameters:
     #: The share of the work so far that the estimate may take. Measured.
     fill_estimate_share: float = 0.3
 
+    #: The same for a first glance at the pattern, of the work that is to come. Measured.
+    glance_share: float = 0.2
+    #: The most work to come that is taken on a forecast's word, which also limits what it can
+    #: spend of memory. A policy.
+    most_expected: float = 3e9
     #: It looks for factors up to so many times the work so far, and later for dearer ones.
     search_ahead: float = 2.0
 

@@ -108,7 +108,7 @@ class Planner:
 
     def expect(self, cost: float) -> None:
         """Of the products that are still to come. A factor that is priced lower is then made."""
-        self._expected = cost
+        self._expected = min(cost, PARAMETERS.most_expected)
 
     def factor(self, iterations: int) -> Factor | None:
         """The factorisation to use after this many iterations of products, if any."""
@@ -126,7 +126,12 @@ class Planner:
             return cost <= PARAMETERS.fill_estimate_share * min(self._known_price, budget)
 
         if self._sparse is None:
-            if not is_affordable(glance_cost(self.matrix.entries, self.matrix.shape)):
+            # No sparse factor is priced at less than several glances.
+            cost = glance_cost(self.matrix.entries, self.matrix.shape)
+            to_come = max(work / 2, self._expected)
+            is_early = cost > max(PARAMETERS.glance_share * to_come, PARAMETERS.cheap_cost / 2)
+            # With a short side, though, it is likely to find a small core.
+            if (is_early and self._best is None) or not is_affordable(cost):
                 return
             self._sparse = BySparseLdl(self.matrix)
         sparse, cost = self._sparse, self._sparse.analysis.search_cost

@@ -15,7 +15,7 @@ from math import inf
 
 import numpy as np
 
-from ..linalg.arrays import TINY, Array, length
+from ..linalg.arrays import TINY, Array, dual_length, primal_length
 from ..model.split_form.split import Split
 from .parameters import PARAMETERS
 
@@ -24,7 +24,8 @@ class Preconditioner:
     def __init__(
         self, split: Split, equilibration: Array, primal_size: float, dual_size: float
     ) -> None:
-        self.split, self.equilibration, self.factors = split, equilibration, np.ones(split.size)
+        self.split, self.equilibration = split, equilibration
+        self.factors: Array = np.broadcast_to(1.0, split.size)
         self.primal_weight = dual_size / primal_size if primal_size > 0 and dual_size > 0 else 1.0
         self._sizes = primal_size, dual_size
         self._guess = self._first = self.primal_weight
@@ -47,6 +48,14 @@ class Preconditioner:
         smaller.is_guess = self.is_guess
         smaller._first, smaller._last_ratio = self._first, self._last_ratio
         return smaller
+
+    def adopt(self, smaller: Preconditioner, kept: Array) -> None:
+        """What a `restricted` one has learnt."""
+        self.primal_weight, self.factors = (
+            smaller.primal_weight,
+            np.require(self.factors, None, "W"),
+        )
+        self.factors[kept] = smaller.factors
 
     def uniform(self) -> Array:
         return self.equilibration * self.primal_weight
@@ -86,8 +95,8 @@ class Preconditioner:
     def stay_near(self, point: Array, dual: Array) -> None:
         """Keep the weight near the ratio of the iterates' own sizes. Beyond that, one
         side's movement is rounding noise, which would push the weight further still."""
-        primal_size = max(float(point @ (point * self.equilibration)) ** 0.5, self._sizes[0])
-        dual_size = max(float(dual @ (dual / self.equilibration)) ** 0.5, self._sizes[1])
+        primal_size = max(primal_length(point, self.equilibration), self._sizes[0])
+        dual_size = max(dual_length(dual, self.equilibration), self._sizes[1])
         if 0 < primal_size < inf and 0 < dual_size < inf:
             centre = dual_size / primal_size
             self.primal_weight = min(
@@ -101,13 +110,18 @@ class Preconditioner:
         self.primal_weight = min(max(self.primal_weight, lowest), highest)
 
     def learn_uniform(self, point_move: Array, dual_move: Array) -> None:
-        n, root = self.split.columns, np.sqrt(self.uniform())
-        primal, dual = length(point_move[:n] * root[:n]), length(dual_move[n:] / root[n:])
+        """From the moves of the point's columns and of the dual's rows."""
+        n, root = self.split.columns, self.primal_weight**0.5
+        primal = primal_length(point_move, self.equilibration[:n]) * root
+        dual = dual_length(dual_move, self.equilibration[n:]) / root
         if primal > 0 and dual > 0:
             self._rebalance(primal, dual)
 
     def learn_entrywise(self, point_move: Array, dual_move: Array, in_use: Array) -> None:
-        primal, dual = point_move**2 * in_use * self._learns, dual_move**2 / in_use * self._learns
+        """It uses up the two moves."""
+        primal, dual = np.square(point_move, out=point_move), np.square(dual_move, out=dual_move)
+        primal *= in_use * self._learns
+        dual *= self._learns / in_use
         total_primal, total_dual = float(primal.sum()), float(dual.sum())
         if not 0 < total_primal + total_dual < inf:
             return
@@ -124,7 +138,8 @@ class Preconditioner:
         )
         primal += shared
         dual += shared
-        free = slice(0, self.split.free)
+        del shared
+        free, self.factors = slice(0, self.split.free), np.require(self.factors, None, "W")
         self.factors[free] = np.maximum(
             self.factors[free] * (dual[free] / primal[free]) ** PARAMETERS.weight_smoothing,
             1 / PARAMETERS.free_entry_range,
@@ -132,9 +147,6 @@ class Preconditioner:
         for term in self.split.terms:
             function, factors = term.function, term.part(self.factors)
             ratio = function.imbalance(term.part(dual), term.part(primal))
-            wanted = np.clip(
-                factors * ratio**PARAMETERS.weight_smoothing,
-                1 / PARAMETERS.entry_range,
-                PARAMETERS.entry_range,
-            )
-            factors[:] = function.tie(wanted)
+            factors *= np.power(ratio, PARAMETERS.weight_smoothing, out=ratio)
+            np.clip(factors, 1 / PARAMETERS.entry_range, PARAMETERS.entry_range, out=factors)
+            factors[:] = function.tie(factors)

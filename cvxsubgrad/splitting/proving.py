@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
 from math import inf
 
 from ..certify.dual_correction import DualCorrector
 from ..certify.residuals import KktResiduals
 from ..engine.iterate import Dual, Task
 from ..engine.split_reporter import SplitReporter
-from ..linalg.arrays import Array, length
+from ..linalg.arrays import Array, dual_length
 from .parameters import PARAMETERS
 from .working_set import WorkingSet
 
@@ -90,9 +91,11 @@ class Prover:
             dual, bound = self._polished
             if value - bound <= seen.overshoot + abs(value - seen.dual_value):
                 # It meets the dual equations, but is this far from a subgradient at the point.
-                distance = length((dual - seen.dual) / self.reporter.evaluator.root) / seen.sizes[1]
-                return Dual(multipliers(dual), bound, distance)
-        return Dual(multipliers(seen.dual), seen.dual_value, seen.dual_residual, seen.overshoot)
+                distance = dual_length(dual - seen.dual, self.reporter.metric) / seen.sizes[1]
+                return Dual(partial(multipliers, dual), bound, distance)
+        return Dual(
+            partial(multipliers, seen.dual), seen.dual_value, seen.dual_residual, seen.overshoot
+        )
 
     def shortfall(self, seen: KktResiduals) -> float | None:
         """That of `seen`, if some dual is good enough to say what its violation is worth."""

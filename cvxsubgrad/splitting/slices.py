@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +27,15 @@ class TermSlice:
         """The slice's view of a vector that leaves out the entries before `first`."""
         where = self.term.where
         return vector[where.start - first : where.stop - first].reshape(self.term.shape)[self.key]
+
+    @cached_property
+    def _gain(self) -> Array | None:
+        gain = None if self.term.weight is None else self.term.weight[self.key[1]]
+        return gain if self.scale is None else self.scale**2 * (1.0 if gain is None else gain)
+
+    def steps(self, inverse: Array) -> Array:
+        """`Term.steps`, from this slice of the metric's inverse."""
+        return inverse if self._gain is None else inverse * self._gain
 
     def prox(self, before: Array, steps: Array) -> Array:
         """The answer may be `before` itself."""

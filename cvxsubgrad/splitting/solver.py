@@ -10,14 +10,15 @@ from math import inf, isfinite
 import numpy as np
 
 from ..certify.residuals import KktResiduals
-from ..certify.settling import pending_shortfall
+from ..certify.settling import EarlierCheck, pending_shortfall
 from ..engine.iterate import Iterate, Task
-from ..engine.split_reporter import PROMISING, SUSPECT, SplitReporter
+from ..engine.split_reporter import SUSPECT, SplitReporter
 from ..linalg.arrays import TINY, Array
 from ..model.model import FlatModel
 from ..model.split_form.equilibration import equilibrated
 from ..model.split_form.natural_residual import is_useful_start
 from ..model.split_form.split import Split
+from .drifts import DriftWatcher
 from .feasibility_polish import polished_for_feasibility
 from .parameters import PARAMETERS
 from .planning import Planner
@@ -34,7 +35,9 @@ class _Checkpoint:
     split: Split
     planner: Planner
     preconditioner: Preconditioner
-    seen: KktResiduals
+    x: Array
+    point: Array
+    dual: Array
 
 
 def _first_columns(model: FlatModel, x: Array) -> Array:
@@ -63,20 +66,23 @@ class SplittingSolver:
         self.evaluator = self.reporter.evaluator
         self.preconditioner = Preconditioner(split, equilibration, *self.evaluator.data_sizes)
         start, warm = task.start, False
-        if old is not None and np.allclose(start, old.seen.primal.x, rtol=1e-12, atol=0):
-            point, dual, start = old.seen.primal.point, old.seen.dual, np.zeros(start.size)
+        if old is not None and np.allclose(start, old.x, rtol=1e-12, atol=0):
+            point, dual, start = old.point, old.dual, np.zeros(start.size)
             if warm := is_useful_start(split, point, dual, self.preconditioner.uniform()):
                 self.preconditioner.resume(old.preconditioner)
         if not warm:
-            point, dual = split.lifted(_first_columns(model, start)), np.zeros(split.size)
+            point, dual = (
+                split.lifted(_first_columns(model, start)),
+                np.broadcast_to(0.0, split.size),
+            )
         self.stepper = WorkingSet(split, self.preconditioner, self.planner, point, dual, warm)
         self._restoration = Restoration(split, equilibration)
         self.prover = Prover(self.reporter, self.stepper, task)
         #: The residuals at the last check.
         self.seen: KktResiduals | None = None
         # Earlier checks, to tell whether the duals have settled.
-        self._first_dual, self._earlier = dual, deque[tuple[int, KktResiduals]]()
-        self._closed_at, self._next_ray = inf, 0
+        self._first_dual, self._earlier = dual, deque[EarlierCheck]()
+        self._closed_at, self._drifts = inf, DriftWatcher(self.reporter, self.stepper)
         # Setting up costs about as much as three checks.
         self._other_work = 3 * self.evaluator.cost
 
@@ -87,30 +93,36 @@ class SplittingSolver:
 
     def iterates(self) -> Iterator[Iterate]:
         """One for each check."""
-        stepper = self.stepper
         while True:
-            checked_at, previous = stepper.iterations, self.seen
             is_last = self._advance()
-            self.seen = seen = self._check()
-            iterate = self.reporter.iterate(seen.primal, stepper.iterations)
-            if previous is None:
-                self.reporter.refute_constants(iterate, seen.primal.point)
-            promise = 0.0
-            if iterate.termination is None and not iterate.is_final:
-                self._judge(iterate, self._restored(iterate, seen, is_last), is_last)
-                if previous is not None and not iterate.is_final and self.split.exact:
-                    promise = self._follow_rays(iterate, seen, previous, checked_at)
-            if (
-                iterate.termination is None
-                and seen.error(self.task.tolerance) * self.task.tol < 0.01
-            ):
-                self.task.memory["splitting"] = _Checkpoint(
-                    self.split, self.planner, self.preconditioner, seen
-                )
-            yield iterate
-            gap = abs(seen.primal.value - seen.dual_value) / max(abs(seen.primal.value), TINY)
+            yield self._checked(is_last)
+            assert self.seen is not None
+            value, dual_value = self.seen.primal.value, self.seen.dual_value
+            gap = abs(value - dual_value) / max(abs(value), TINY)
             # A ray depends on the preconditioner, so it settles only if that holds still.
-            stepper.revise(seen.primal.point, seen.dual, gap, held=promise > SUSPECT)
+            held = self._drifts.promise > SUSPECT
+            self.stepper.revise(self.seen.primal.point, self.seen.dual, gap, held)
+
+    def _checked(self, is_last: bool) -> Iterate:
+        # The last check's vectors go before this one's come.
+        is_first, self.seen = self.seen is None, None
+        self.task.memory.pop("splitting", None)
+        self.seen = seen = self.evaluator(*self.stepper.pair())
+        self._other_work += self.evaluator.cost
+        if not isfinite(seen.sizes[0] + seen.sizes[1]):
+            raise OverflowError
+        iterate = self.reporter.iterate(seen.primal, self.stepper.iterations)
+        if is_first:
+            self.reporter.refute_constants(iterate, seen.primal.point)
+        if iterate.termination is None and not iterate.is_final:
+            self._judge(iterate, self._restored(iterate, seen, is_last), is_last)
+        self._drifts.follow(iterate, seen, max(self.work, PARAMETERS.cheap_cost))
+        if iterate.termination is None and seen.error(self.task.tolerance) * self.task.tol < 0.01:
+            pair = seen.primal.point, seen.dual
+            self.task.memory["splitting"] = _Checkpoint(
+                self.split, self.planner, self.preconditioner, iterate.x, *pair
+            )
+        return iterate
 
     def _advance(self) -> bool:
         """Step to the next check. True if a limit was reached."""
@@ -127,13 +139,6 @@ class SplittingSolver:
             stepper.step(exact=due)
             if due:
                 return is_last
-
-    def _check(self) -> KktResiduals:
-        seen = self.evaluator(*self.stepper.pair())
-        self._other_work += self.evaluator.cost
-        if not isfinite(seen.sizes[0] + seen.sizes[1]):
-            raise OverflowError
-        return seen
 
     def _restored(self, iterate: Iterate, seen: KktResiduals, is_last: bool) -> KktResiduals:
         """`seen` at a feasible neighbour, which `iterate` takes, if all else is in order."""
@@ -184,14 +189,16 @@ class SplittingSolver:
             self._closed_at == inf or reporter.closes_gap(iterate)
         )
 
-    def _recall(self, seen: KktResiduals) -> KktResiduals | None:
+    def _recall(self, seen: KktResiduals) -> EarlierCheck | None:
         """The check at the start of the settling window."""
         checks, iterations = self._earlier, self.stepper.iterations
-        while len(checks) > 1 and checks[1][0] <= PARAMETERS.settling_window * iterations:
+        while len(checks) > 1 and checks[1].iteration <= PARAMETERS.settling_window * iterations:
             checks.popleft()
-        earlier = checks[0][1] if checks else None
-        if self.reporter.has_dual_values or seen.primal.violation or not checks:
-            checks.append((iterations, seen))
+        earlier = checks[0] if checks else None
+        if self.reporter.has_dual_values or seen.primal.violation:
+            checks.append(EarlierCheck(iterations, seen.dual, seen.primal.excess))
+        elif not checks:
+            checks.append(EarlierCheck(iterations, self._first_dual, None))
         return earlier
 
     def _mend_feasibility(self, iterate: Iterate, seen: KktResiduals, is_last: bool) -> None:
@@ -214,41 +221,3 @@ class SplittingSolver:
                 iterate.x, iterate.value, iterate.violation = near.x, near.value, near.violation
                 iterate.shortfall = None if iterate.shortfall is None else near.shortfall(seen.dual)
                 break
-
-    def _follow_rays(
-        self, iterate: Iterate, seen: KktResiduals, old: KktResiduals, old_iteration: int
-    ) -> float:
-        """Returns the greatest promise of a drift."""
-        # Along a ray the iterates grow at least about linearly.
-        growth = 1 + 0.2 * (1 - old_iteration / self.stepper.iterations)
-        point_grows, dual_grows = (new > growth * was for new, was in zip(seen.sizes, old.sizes))
-        # Far out along one, rounding stops them.
-        point_grows |= seen.sizes[0] > PARAMETERS.far_out * max(self.evaluator.data_sizes[0], 1.0)
-        reporter, point, greatest = self.reporter, seen.primal.point, 0.0
-        budget = max(self.work, PARAMETERS.cheap_cost)
-
-        def is_due(promise: float) -> bool:
-            if promise < PROMISING or self.stepper.iterations < self._next_ray:
-                return False
-            self._next_ray = int(1.3 * self.stepper.iterations)
-            return True
-
-        if dual_grows and seen.primal.violation:
-            drifts = [seen.dual - old.dual, seen.dual]
-            promises = [
-                reporter.rays.infeasibility_promise(drift, seen.sizes[0]) for drift in drifts
-            ]
-            if is_due(greatest := max(promises)):
-                reporter.seek_infeasibility(
-                    iterate, point, drifts[promises.index(greatest)], budget
-                )
-        is_open = reporter.bound == -inf and iterate.termination is None
-        if point_grows and is_open and seen.dual_residual > 0.5 * old.dual_residual:
-            drifts = [point - old.primal.point, point]
-            if self.stepper.is_whole:
-                drifts.append(self.stepper.halpern.update.columns_on_graph())
-            promises = [reporter.rays.descent_promise(drift, seen.sizes[1]) for drift in drifts]
-            if is_due(max(promises)):
-                reporter.seek_descent(iterate, drifts[promises.index(max(promises))], budget)
-            greatest = max(greatest, *promises)
-        return greatest

@@ -22,13 +22,8 @@ from .slices import slices_of
 class SplittingStep:
     def __init__(self, split: Split, terms: list[Term]) -> None:
         self.split, self.n = split, split.columns
-        self.before, self.point = np.zeros(split.size), np.zeros(split.size)
+        self.state, self._anchor = np.empty(split.size), np.empty(split.size)
         self.terms, self.slices = terms, [part for term in terms for part in slices_of(term)]
-
-    def _adopt(self, metric: Array) -> None:
-        self.metric, self.steps = metric, np.empty(metric.size)
-        for term in self.terms:
-            term.part(self.steps)[:] = term.steps(metric)
 
     def demand(self, exact: bool) -> None:
         """Say whether the next steps may estimate a prox. If they do, `pair` proves nothing."""
@@ -52,15 +47,12 @@ class SplittingStep:
         raise NotImplementedError
 
     def pair(self) -> tuple[Array, Array]:
-        return self.point.copy(), (self.before - self.point) * self.metric
+        """Later steps leave these arrays as they are."""
+        raise NotImplementedError
 
     def columns_on_graph(self) -> Array:
         """The last step's columns that agree best with the rows' constraints."""
-        return self.point[: self.n]
-
-    def restart_pair(self) -> tuple[Array, Array]:
-        """The pair that stands for the last step's unreflected image."""
-        return self.pair()
+        return self.pair()[0][: self.n]
 
 
 def _go(anchor: Array, share: float, way: Array, out: Array) -> None:
@@ -82,51 +74,69 @@ class PdhgStep(SplittingStep):
         free = Term(ANYWHERE, slice(0, split.free), (1, split.free))
         super().__init__(split, [free, *split.terms])
         self.size, self._image = size, np.empty(self.n)
+        self._pair: tuple[Array, Array] | None = None
         self._cost = split.cost if split.cost.any() else None
 
     def set_metric(self, metric: Array) -> None:
-        n = self.n
-        self._adopt(np.concatenate([metric[:n] * self.size, metric[n:] / self.size]))
+        """It uses up `metric`."""
+        metric[: self.n] *= self.size
+        metric[self.n :] /= self.size
+        self._inverse = np.reciprocal(metric, out=metric)
 
     def begin(self, point: Array, dual: Array) -> None:
-        self.state = np.concatenate([point[: self.n], dual[self.n :]])
-        vectors = self.state, self.state.copy(), self.metric, 1 / self.metric, self.steps
-        views: list[tuple[Any, ...]] = [(part, *map(part.of, vectors)) for part in self.slices]
+        self.state[: self.n], self.state[self.n :] = point[: self.n], dual[self.n :]
+        self._anchor[:] = self.state
+        views: list[tuple[Any, ...]] = [
+            (part, *map(part.of, (self.state, self._anchor, self._inverse))) for part in self.slices
+        ]
         self._columns = [view for view in views if view[0].term.where.start < self.n]
         self._rows = views[len(self._columns) :]
 
     def step(self, share: float, watched: bool) -> float:
         n, matrix, squares = self.n, self.split.matrix, 0.0
+        self._pair = pair = (
+            (np.empty(self.state.size), np.empty(self.state.size)) if watched else None
+        )
         gradient = matrix.adjoint(self.state[n:])
-        for part, x, anchor, metric, inverse, steps in self._columns:
+        for part, x, anchor, inverse in self._columns:
             if self._cost is None:
                 before = part.of(gradient) * inverse
             else:
                 before = part.of(gradient) + part.of(self._cost)
                 before *= inverse
-            point = part.prox(np.subtract(x, before, out=before), steps)
+            point = part.prox(np.subtract(x, before, out=before), part.steps(inverse))
             move = point - x
-            if watched:
-                part.of(self.before)[:], part.of(self.point)[:] = before, point
-                squares += 4 * np.vdot(move, move * metric)
+            if pair is not None:
+                part.of(pair[0])[:] = point
+                np.divide(before - point, inverse, out=part.of(pair[1]))
+                squares += 4 * np.vdot(move, move / inverse)
             image = np.add(point, move, out=part.of(self._image))
             _go(anchor, share, np.subtract(image, anchor, out=move), x)
         product = matrix.apply(self._image)
-        for part, y, anchor, metric, inverse, steps in self._rows:
+        for part, y, anchor, inverse in self._rows:
             before = y * inverse
             before += part.of(product, n)
-            point = part.prox(before, steps)
-            if watched:
-                part.of(self.before)[:], part.of(self.point)[:] = before, point
+            point = part.prox(before, part.steps(inverse))
+            if pair is not None:
+                part.of(pair[0])[:] = point
             image = np.subtract(before, point, out=before)
-            image *= metric
+            image /= inverse
+            if pair is not None:
+                part.of(pair[1])[:], move = image, image - y
+                squares += 4 * np.vdot(move, move * inverse)
             image += image
             image -= y
-            if watched:
-                move = image - y
-                squares += np.vdot(move, move * inverse)
             _go(anchor, share, np.subtract(image, anchor, out=image), y)
         return float(squares) ** 0.5
+
+    def pair(self) -> tuple[Array, Array]:
+        assert self._pair is not None
+        return self._pair
+
+    def moves(self) -> tuple[Array, Array]:
+        """Of the columns' point and the rows' dual, from the anchor to `pair`."""
+        (point, dual), n = self.pair(), self.n
+        return point[:n] - self._anchor[:n], dual[n:] - self._anchor[n:]
 
 
 class PeacemanRachfordStep(SplittingStep):
@@ -144,30 +154,33 @@ class PeacemanRachfordStep(SplittingStep):
         super().__init__(split, split.terms)
         self.factor = factor
         factor.forget()
-        self._emphasis = np.ones(split.size)
+        self._emphasis = np.ones(split.size, dtype=np.float32)
         self._emphasis[: split.free] = PARAMETERS.free_column_weight
         for term in split.terms:
             term.part(self._emphasis)[:] = np.where(
                 term.function.fixed_entries, PARAMETERS.equality_weight, 1.0
             )
-        self._graph = np.zeros(split.size)
+        self._curvature = split.curvature
+        self._graph, self.before, self.point = np.zeros((3, split.size))
 
     def set_metric(self, metric: Array) -> None:
-        curvature = self.split.curvature
-        self._adopt(np.where(curvature > 0, curvature, metric * self._emphasis))
-        self.factor.prepare(self.metric)
-        vectors = self.before, self.steps, self.point
-        self._views: list[tuple[Any, ...]] = [
-            (part, *map(part.of, vectors)) for part in self.slices
-        ]
+        curvature = self._curvature
+        self.metric = metric = np.where(curvature > 0, curvature, metric * self._emphasis)
+        self._views: list[tuple[Any, ...]] = []
+        self.factor.prepare(metric)
+        for part in self.slices:
+            # The projection onto a box ignores its steps, so it is spared an array of its own.
+            is_box = part.function.is_set and part.function.separable
+            steps = part.of(metric) if is_box else part.steps(1 / part.of(metric))
+            self._views.append((part, part.of(self.before), steps, part.of(self.point)))
 
     def begin(self, point: Array, dual: Array) -> None:
-        self._anchor = point - dual / self.metric
+        np.subtract(point, dual / self.metric, out=self._anchor)
         for term in self.split.terms:
-            if self.split.curvature[term.where.start] > 0:
+            if term.function.curvature:
                 shift = 0.0 if term.shift is None else term.shift
                 term.part(self._anchor)[:] = -shift / (1.0 if term.scale is None else term.scale)
-        self.state = self._anchor.copy()
+        self.state[:] = self._anchor
 
     def step(self, share: float, watched: bool) -> float:
         free, graph, before, point = self.split.free, self._graph, self.before, self.point
@@ -188,8 +201,12 @@ class PeacemanRachfordStep(SplittingStep):
         _go(self._anchor, share, np.subtract(image, self._anchor, out=image), self.state)
         return squares**0.5
 
+    def pair(self) -> tuple[Array, Array]:
+        return self.point.copy(), (self.before - self.point) * self.metric
+
     def columns_on_graph(self) -> Array:
         return self._graph[: self.n]
 
     def restart_pair(self) -> tuple[Array, Array]:
-        return self.point.copy(), (self.before - self._graph) * self.metric
+        """The pair that stands for the last step's unreflected image, until the next step."""
+        return self.point, (self.before - self._graph) * self.metric

@@ -5,8 +5,6 @@ Pairs are always completed to the whole split and judged there, so a wrong guess
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from ..linalg.arrays import Array
@@ -63,7 +61,7 @@ class WorkingSet:
             kept = self._choice()
         self._iterate_on(kept, point, dual)
 
-    @cached_property
+    @property
     def root(self) -> Array:
         return np.sqrt(self.preconditioner.equilibration)
 
@@ -87,8 +85,7 @@ class WorkingSet:
             part, part_dual = point, dual
             point, dual = np.zeros(self.split.size), self._dual.copy()
             point[self._kept], dual[self._kept] = part, part_dual
-            self.preconditioner.primal_weight = self.halpern.preconditioner.primal_weight
-            self.preconditioner.factors[self._kept] = self.halpern.preconditioner.factors
+            self.preconditioner.adopt(self.halpern.preconditioner, self._kept)
         pushed = self.split.matrix.adjoint(dual[self.split.columns :])
         if self._terms:
             self._complete(point, dual, pushed)
@@ -123,7 +120,7 @@ class WorkingSet:
     def _complete(self, point: Array, dual: Array, pushed: Array) -> None:
         """Fill in the entries that are left out, and note every entry's margin."""
         split, n, out = self.split, self.split.columns, ~self._kept
-        self._margins = np.full(split.size, -np.inf)
+        self._margins = np.full(split.size, -np.inf, dtype=np.float32)
         if self._of_columns:
             wanted = -split.cost - pushed
         elif out.any():
@@ -182,7 +179,10 @@ class WorkingSet:
             split = reduced(split, kept, dual)
             preconditioner = preconditioner.restricted(split, kept)
             planner = Planner(split.matrix, preconditioner.equilibration, credit)
-        self.halpern = Halpern(split, preconditioner, planner, point[kept], dual[kept])
+            point, dual = point[kept], dual[kept]
+        # The old iteration's vectors go before the new ones come.
+        vars(self).pop("halpern", None)
+        self.halpern = Halpern(split, preconditioner, planner, point, dual)
         self.halpern.iterations = self.iterations
 
 

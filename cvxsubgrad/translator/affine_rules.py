@@ -69,7 +69,7 @@ def _diagonal_matrix(walker: Walker, expr: Any, args: list[Value]) -> Affine:
     side, first = expr.shape[0], expr.k if expr.k >= 0 else -expr.k * expr.shape[0]
     require_room(side * side)
     offset = np.diag(entries.offset.ravel(), k=expr.k)
-    return Affine(first + (side + 1) * entries.rows, entries.cols, entries.vals, offset)
+    return Affine(first + np.intp(side + 1) * entries.rows, entries.cols, entries.vals, offset)
 
 
 @rule(cp.real, cp.imag, cp.conj)

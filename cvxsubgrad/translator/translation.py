@@ -91,9 +91,9 @@ class Translation:
             alias.save_value(values[variable])
 
     def dual_values(self, multipliers: Array) -> list[tuple[cp.Constraint, list[Any]]]:
-        places = self.model.program.places
+        own = self.model.program.multipliers_of
         return [
-            (constraint, read([multipliers[places[number]] for number in numbers]))
+            (constraint, read([own(number, multipliers) for number in numbers]))
             for constraint, numbers, read in self.parts.values()
         ]
 

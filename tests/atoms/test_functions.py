@@ -8,6 +8,7 @@ from cvxsubgrad.atoms.functions.eigenvalues import OfEigenvalues
 from cvxsubgrad.atoms.functions.exponentials import Exp, NegEntropy, NegLog, RelativeEntropy, XExp
 from cvxsubgrad.atoms.functions.matrix_pairs import MatrixFraction, QuantumRelativeEntropy
 from cvxsubgrad.atoms.functions.maxima import DotSort, Max, Pos, SumLargest
+from cvxsubgrad.atoms.functions.nonnegative import OnTheOrthant
 from cvxsubgrad.atoms.functions.norms import Norm1, Norm2, NormInf, PNorm
 from cvxsubgrad.atoms.functions.powers import NegGeoMean, NegPMean, Power
 from cvxsubgrad.atoms.functions.quadratics import Huber, QuadOverLin, SquaredHinge, SumSquares
@@ -25,6 +26,10 @@ SIZED = [
     *((OfSingularValues(f, (2, 3)), 6) for f in (Norm1(), NormInf())),
     (SquaredHinge(), 3),
     (PNorm(7.0), 5),
+    *(
+        (f, 3)
+        for f in (Power(1.5), Power(1.5, True), OnTheOrthant(Norm2()), OnTheOrthant(PNorm(3.0)))
+    ),
     (MatrixFraction(2, 2), 7),
     (QuantumRelativeEntropy(2, 3, 3), 6),
 ]
@@ -113,10 +118,12 @@ def test_the_shortcuts_for_one_long_column_agree_with_the_batch(function, rng):
 
 @pytest.mark.parametrize("spread", [0.1, 10.0, 1e4])
 @pytest.mark.parametrize("step_size", [1e-30, 1e-4, 1.0, 100.0, 1e6])
-@pytest.mark.parametrize("function", [Logistic(), LogSumExp()], ids=str)
+@pytest.mark.parametrize(
+    "function", [Logistic(), LogSumExp(), Exp(), NegEntropy(), Power(2.5), Power(0.4)], ids=str
+)
 def test_the_quicker_roots_of_a_large_batch_agree_with_small_ones(function, step_size, spread, rng):
     batch = spread * rng.normal(size=(4, 600))
     step = np.broadcast_to(step_size * rng.lognormal(size=600), batch.shape)
-    parts = [function.prox(batch[:, at], step[:, at]) for at in np.split(np.arange(600), 6)]
+    parts = [function.prox(batch[:, at], step[:, at]) for at in np.split(np.arange(600), 10)]
     error = np.abs(function.prox(batch, step) - np.hstack(parts))
     assert error.max() <= 1e-12 * (spread + step_size)

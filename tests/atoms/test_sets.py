@@ -50,3 +50,13 @@ def test_a_cone_is_unchanged_by_the_scalings_that_it_ties(cone, size, rng):
     assert cone.project(moved) == pytest.approx(moved, abs=1e-8)
     assert cone.tie(scaling) == pytest.approx(scaling)
     assert cone.tie(cone.pool(scaling**2)) == pytest.approx(cone.pool(scaling**2))
+
+
+def test_power_cones_of_different_weights_project_as_one_batch(rng):
+    cones, batch = [PowerCone((a, 1 - a)) for a in (0.1, 0.5, 0.8)], scattered(rng, 3, 2)[:, :60]
+    joined = cones[0].joined(cones, [10, 20, 30])
+    apart = [cone.project(part) for cone, part in zip(cones, np.split(batch, [10, 30], axis=1))]
+    assert joined.project(batch) == pytest.approx(np.hstack(apart), abs=1e-9)
+    assert joined.sliced(lambda data: data[:, 10:30]).project(batch[:, 10:30]) == pytest.approx(
+        apart[1], abs=1e-9
+    )

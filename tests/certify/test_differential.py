@@ -10,6 +10,8 @@ from random_problems import false_claim, recipes, seeded_recipe, truth
 from support import set_parameters
 
 import cvxsubgrad as cs
+from cvxsubgrad.linalg.kkt.sparse_ldl import Simplicial
+from cvxsubgrad.linalg.kkt.sparse_system import SparseSystem
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -53,6 +55,10 @@ LARGE_PATHS = {
         "model.split_form.lowering._MANY_COLUMNS": 2,
         "linalg.operators.gram._WORTH_ROUNDING": 0,
         "atoms.functions.soft_maxima._MANY_ENTRIES": 0,
+        "linalg.special._LONG": 1,
+        "linalg.thin.LARGE": 2,
+        "certify.feasibility._BLOCK": 2,
+        "restoration_share": 100,
     },
     "products and restoration": {
         "splitting.planning.Planner.factor": lambda planner, iterations: None,
@@ -130,3 +136,25 @@ def test_no_bound_is_on_the_wrong_side_wherever_a_run_stops(algorithm, request):
         if (ran := ran + 1) == min(request.config.getoption("--problems") // 8, 20):
             return
     pytest.fail("too few random problems suit this method")
+
+
+def test_no_false_claim_with_the_factors_for_large_newton_systems(request, monkeypatch):
+    for name, value in {
+        "choice.PIVOTED_SIDE": 0,
+        "choice.glance_cost": lambda *_: 0.0,
+        "choice.price": lambda factor: 1.0 if isinstance(factor, SparseSystem) else 2.0,
+        "analysis._SMALL_COST": 0,
+        "analysis._price": lambda ldl: 1e9 * isinstance(ldl, Simplicial) + ldl.prepare_cost,
+        "peeling._LEAST_PIVOTS": 1,
+    }.items():
+        monkeypatch.setattr(f"cvxsubgrad.linalg.kkt.{name}", value)
+    statuses = Counter()
+    for seed in range(request.config.getoption("--problems")):
+        recipe = seeded_recipe(seed)
+        if (known := truth(recipe)) is not None:
+            problem, factor = recipe.build(scaled=True)
+            result = cs.solve(problem, "smoothing")
+            statuses[result.status] += 1
+            assert not false_claim(result, *known, factor, recipe.maximize, 1e-5), seed
+    print(dict(statuses))
+    assert statuses[cp.USER_LIMIT] + statuses[cp.OPTIMAL_INACCURATE] <= 0.1 * statuses.total()

@@ -6,13 +6,18 @@ import pytest
 import scipy.sparse as sp
 
 import cvxsubgrad as cs
+from cvxsubgrad.linalg.kkt.choice import FactorChoice
+from cvxsubgrad.linalg.kkt.condensed import Condensed
+from cvxsubgrad.linalg.kkt.congruence_gram import CongruenceGram
 from cvxsubgrad.linalg.kkt.fronts import front_tree
 from cvxsubgrad.linalg.kkt.least_change import LeastChange
 from cvxsubgrad.linalg.kkt.multifrontal import Multifrontal
 from cvxsubgrad.linalg.kkt.ordering import OrderingSearch, pivoted_fill
-from cvxsubgrad.linalg.kkt.scalings import BlockDiagonal
+from cvxsubgrad.linalg.kkt.refinement import KktSolver
+from cvxsubgrad.linalg.kkt.scalings import BlockDiagonal, Congruence
 from cvxsubgrad.linalg.kkt.sparse_ldl import Simplicial, SparseLu
 from cvxsubgrad.linalg.kkt.systems import PivotedLu, SchurComplement
+from cvxsubgrad.linalg.triangle import triangle
 
 
 def chain_of(matrix):
@@ -89,3 +94,25 @@ def test_a_search_that_a_limit_cut_short_goes_on_to_the_same_fill(rng):
     fill = whole.within(np.inf).fill
     assert parted.within(fill[1] / 10) is None and fill[1] / 10 < parted.least_flops <= fill[1]
     assert parted.within(np.inf).fill == fill
+
+
+@pytest.mark.parametrize("density", [0.002, 0.03, 1.0])
+def test_each_formula_for_a_semidefinite_schur_complement(density, rng):
+    form, roots = triangle(24), rng.normal(size=(2, 24, 24))
+    scaling = Congruence(form, roots, np.linalg.inv(roots).swapaxes(1, 2))
+    rows = sp.random_array((600, 20), density=density, rng=rng, format="csr")
+    total = np.zeros((20, 20))
+    CongruenceGram(rows.toarray() if density == 1 else rows, (300, 2)).add_to(total, scaling)
+    assert total == pytest.approx(scaling.gram(rows.toarray()))
+
+
+def test_a_factor_that_loses_its_digits_gives_way_to_a_surer_one(rng, monkeypatch):
+    K = sp.kron(sp.eye_array(150, 151) + sp.eye_array(150, 151, k=1), rng.normal(size=(25, 25)))
+    choice = FactorChoice(chain_of(sp.csr_array(K)), [], [])
+    choice.search()
+    assert "band" in choice.best.description
+    monkeypatch.setattr(Condensed, "solve", lambda _, rhs: rhs)
+    solver, parts = KktSolver(choice), [BlockDiagonal(np.ones(n), []) for n in K.shape[::-1]]
+    solver.prepare(*parts, *np.zeros((2, sum(K.shape))))
+    assert solver.solve(rng.normal(size=sum(K.shape)), 1e-9).is_accurate
+    assert solver.factor.description == "a sparse LDL factor"

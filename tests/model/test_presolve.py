@@ -1,7 +1,10 @@
 """Two spellings of one model give the same values and duals, for about the same work."""
 
+import tracemalloc
+
 import cvxpy as cp
 import numpy as np
+import panel
 import pytest
 from spellings import REWRITES, build
 from support import assert_solves, optimum
@@ -115,3 +118,38 @@ def test_a_model_that_would_not_fit_is_refused_by_name():
     gaps = cp.reshape(x, (-1, 1), order="C") - cp.reshape(y, (1, -1), order="C")
     with pytest.raises(cs.UnsupportedError, match=r"left.*would not fit in memory"):
         cs.solve(cp.Problem(cp.Minimize(cp.sum_squares(gaps))))
+
+
+@pytest.mark.parametrize("algorithm", ["splitting", "smoothing"])
+def test_a_norm_of_nonnegative_variables_needs_no_row_for_their_signs(algorithm, rng):
+    x = cp.Variable(12)
+    rules = [2 * x >= 0, cp.sum(x) == 1]
+    problem = cp.Problem(cp.Minimize(3 * cp.norm(x / 2) + rng.normal(size=12) @ x), rules)
+    assert cs.translate(problem).split.matrix.shape == (1, 12)
+    assert assert_solves(problem, algorithm, tol=1e-8).proved and rules[0].dual_value.max() > 0.1
+    assert_duals_are_optimal(problem)
+
+
+@pytest.mark.parametrize("relaxes", [False, True])
+def test_a_broadcast_constraint_is_one_line_of_rows(relaxes, monkeypatch):
+    monkeypatch.setattr(thin, "LARGE", 2)
+    x, seen = cp.Variable((1, 3)), []
+    rule = np.ones((4, 1)) @ x >= np.arange(1.0, 4.0)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x)), [rule])
+    assert cs.translate(problem).program.rows.size == 3
+    options = {"relax": [rule], "start": {rule: np.ones((4, 3))}} if relaxes else {}
+    cs.solve(problem, tol=1e-8, callback=lambda state: seen.append(state.multipliers), **options)
+    assert rule.dual_value == pytest.approx(np.tile([0.5, 1.0, 1.5], (4, 1)), abs=1e-3)
+    assert not relaxes or (seen[0][rule] == 1).all()
+
+
+@pytest.mark.parametrize(("name", "scale"), [("transport", 2), ("tv_denoising", 2)])
+def test_memory_is_a_few_dozen_numbers_for_each_variable(name, scale):
+    problem = panel.build(name, scale=scale)
+    tracemalloc.start()
+    try:
+        cs.solve(problem, tol=1e-4, max_iters=20)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * 75 * problem.variables()[0].size

@@ -7,6 +7,7 @@ import pytest
 from support import optimum, set_parameters, solved_by_clarabel, within
 
 import cvxsubgrad as cs
+from cvxsubgrad.certify.dual_correction import DualCorrector
 from cvxsubgrad.splitting import solver
 from cvxsubgrad.splitting.working_set import WorkingSet
 
@@ -98,3 +99,29 @@ def test_a_polish_that_breaks_down_costs_only_time(monkeypatch):
     monkeypatch.setattr("cvxsubgrad.splitting.polish.Polish.__call__", singular)
     assert cs.solve(panel.build("lad", scale=0.3), "splitting", tol=1e-4).status == cp.OPTIMAL
     assert calls
+
+
+def test_a_balance_row_is_restored_once_the_gap_has_closed(rng, monkeypatch):
+    points, y = rng.normal(size=(400, 6)), rng.choice([-1.0, 1.0], 400)
+    kernel = np.exp(-((points[:, None] - points) ** 2).sum(axis=2) / 6) * np.outer(y, y)
+    a = cp.Variable(400)
+    objective = cp.quad_form(a, cp.psd_wrap(kernel)) / 2 - cp.sum(a)
+    problem = cp.Problem(cp.Minimize(objective), [a >= 0, a <= 10, y @ a == 0])
+    iterations = []
+    for share in (0.0, 10.0):
+        set_parameters(monkeypatch, restoration_share=share, small_cost=0)
+        result = cs.solve(problem, "splitting", tol=1e-4, warm_start=False)
+        assert result.proved and result.value == pytest.approx(optimum(problem), rel=1e-4)
+        iterations.append(result.iterations)
+    assert abs(y @ a.value) < 1e-8 and iterations[1] < iterations[0]
+
+
+def test_active_columns_whose_duals_are_off_by_rounding_are_held_for_the_bound(rng):
+    A, b, x = rng.normal(size=(60, 30)), rng.normal(size=60), cp.Variable(30)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b) + 8 * cp.norm1(x)))
+    split, result = cs.translate(problem).split, cs.solve(problem, tol=1e-12)
+    rows = 2 * (A @ x.value - b)
+    columns = np.where(np.abs(x.value) > 1e-8, 8 * np.sign(x.value) * (1 - 1e-15), -rows @ A)
+    dual = np.append(columns, rows + 1e-4 * rng.normal(size=60))
+    bound = DualCorrector(split, np.ones(90)).bound(split.lifted(x.value), dual)
+    assert 0 <= result.value - bound < 1e-6

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...linalg import thin
 from ...linalg.arrays import Array, weighted_sum
 from ..convex import Convex, Pick
 from ..smoothed.base import Seed, SmoothedPair
@@ -28,8 +29,7 @@ class Box(Set):
 
     def __init__(self, lower: Array, upper: Array) -> None:
         self.lower, self.upper = lower, upper
-        self._has_lower, self._has_upper = np.isfinite(lower), np.isfinite(upper)
-        self._any_lower, self._any_upper = self._has_lower.any(), self._has_upper.any()
+        self._any_lower, self._any_upper = np.isfinite(lower).any(), np.isfinite(upper).any()
 
     def project(self, batch: Array) -> Array:
         if not self._any_lower:
@@ -47,7 +47,8 @@ class Box(Set):
 
     @property
     def dual_domain(self) -> tuple[Array, Array]:
-        return np.where(self._has_lower, -np.inf, 0.0), np.where(self._has_upper, np.inf, 0.0)
+        low = thin.mapped(lambda end: np.where(np.isfinite(end), -np.inf, 0.0), self.lower)
+        return low, thin.mapped(lambda end: np.where(np.isfinite(end), np.inf, 0.0), self.upper)
 
     def recession(self, direction: Array) -> tuple[Array, Array]:
         return np.zeros(direction.shape[1]), np.clip(direction, *self.dual_domain)

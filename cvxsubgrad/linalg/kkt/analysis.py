@@ -92,7 +92,9 @@ class SparseAnalysis:
             return
         rows, cols, signs = peeling.core
         (entries, flops), found = ordering.fill, [self._best]
-        found.append((peeling, Simplicial(rows, cols, signs.size, entries, flops)))
+        # qdldl orders anew, and does better with those unknowns left to it.
+        whole = self._best[0].core
+        found.append((self._best[0], Simplicial(*whole[:2], whole.signs.size, entries, flops)))
         if flops > _LONG_COLUMNS * entries:
             found.append((peeling, Multifrontal(rows, cols, signs, front_tree(ordering))))
         self._best = min(found, key=lambda pair: _price(_around(*pair)))

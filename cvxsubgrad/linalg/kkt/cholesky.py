@@ -31,8 +31,6 @@ class Cholesky:
         unit: Array = np.empty(matrix.shape, precision)
         for at in row_chunks(*matrix.shape):
             np.multiply(matrix[at] * scale, scale[at, None], out=unit[at])
-            # Far below rounding, this keeps decaying entries from turning subnormal and slow.
-            unit[at] += 1e3 * np.finfo(precision).tiny ** 0.5
         self._adopt(lower_root(unit, least_shift, overwrite=True))
 
     @classmethod
@@ -57,7 +55,7 @@ class Cholesky:
         step = side if side <= _WHOLE_SIDE else _BLOCK
         spans = [slice(first, first + step) for first in range(0, side, step or 1)]
         self._blocks = [
-            (at, _inverse_of_lower(lower[at, at]), lower[at, : at.start]) for at in spans
+            (at, _inverse_of_lower(lower[at, at]), lower[at, : at.start].copy()) for at in spans
         ]
 
     def solve(self, vector: Array) -> Array:
@@ -133,6 +131,8 @@ def lower_root(matrix: Array, least_shift: float = 0.0, overwrite: bool = False)
         else:
             # A failure leaves the other triangle as it was.
             own = np.triu(matrix).T.copy() if attempt else matrix
+        # Far below rounding, this keeps entries that decay from turning subnormal and slow.
+        own += 1e3 * np.finfo(own.dtype).tiny ** 0.5 * diagonal.min(initial=1.0)
         np.fill_diagonal(own, diagonal * (1 + max(shift, least_shift) * side))
         with calling_scipy(side**3 / 3):
             upper, failed = factorise(own.T, clean=not overwrite, overwrite_a=True)

@@ -82,6 +82,7 @@ class _ByCholesky(NormalEquations):
 
     def prepare(self, weights: Array, diagonal: Array) -> None:
         self._weights, self._diagonal = weights, diagonal
+        vars(self).pop("cholesky", None)
         if self._is_single:
             if (cholesky := single_precision_factor(self._system())) is not None:
                 self.cholesky, self._refines = cholesky, True
@@ -105,8 +106,9 @@ class _ByCholesky(NormalEquations):
                 if raised.any():
                     total += self.gram((ratios - common) * self._kept[0] * raised, self._is_single)
         if total is None:
-            self._kept = weights, self.gram(weights, self._is_single)
-            total = self._kept[1].copy()
+            total = self.gram(weights, self._is_single)
+            # A sparse matrix's product is quicker to form anew than to update.
+            self._kept = (weights, total.copy()) if self.gram.cost > 20 * total.size else None
         total.flat[:: len(total) + 1] += self._diagonal
         return total
 

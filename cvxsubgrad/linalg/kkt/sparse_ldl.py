@@ -13,7 +13,7 @@ import qdldl
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from ..arrays import Array, SparseMatrix
+from ..arrays import Array, SparseMatrix, largest
 from ..operators.base import CALL_COST, SPARSE_ENTRY_COST
 
 
@@ -101,11 +101,12 @@ class Simplicial(SparseLdl):
         except RuntimeError as error:
             raise np.linalg.LinAlgError("the sparse factorisation broke down") from error
         # `update` stops at a zero pivot without a word, and leaves the rest of the last factor.
-        # Every pivot that it reaches enters a solve, so one solve of a known system tells.
+        # Every pivot that it reaches enters a solve, so the residual of one solve tells.
         probe = 1 / np.sqrt(np.abs(diagonal))
-        rhs = upper @ probe + probe @ upper - diagonal * probe
-        missed = self._solver.solve(rhs) - probe
-        if not np.abs(missed / probe).max() < 1e-3 and not self._pivots_are_sound():
+        rhs = np.cos(np.arange(self.size)) / probe
+        answer = self._solver.solve(rhs)
+        missed = (upper @ answer + answer @ upper - diagonal * answer - rhs) * probe
+        if not largest(missed) < 1e-6 and not self._pivots_are_sound():
             raise np.linalg.LinAlgError("the sparse factorisation met a zero pivot")
 
     def _pivots_are_sound(self) -> bool:

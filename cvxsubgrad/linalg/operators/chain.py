@@ -135,10 +135,12 @@ class Chain(Operator):
         return Chain(self.head.absolute(), links, self.shape[1])
 
     def restricted(self, rows: Array, cols: Array) -> Chain:
-        column_of = np.full(self.head.shape[1], -1)
+        """Both ascend."""
+        column_of = np.full(self.head.shape[1], -1, dtype=np.int32)
         column_of[cols] = np.arange(cols.size)
         products = [(link.operator, link.feed.linear, link.out) for link in self.links]
-        return Chain.over(self.head.linear.take(rows), products, column_of)
+        head = self.head.linear
+        return Chain.over(head if rows.size == head.size else head.take(rows), products, column_of)
 
     def same_as(self, other: Chain) -> bool:
         """Whether the two maps are known to be equal."""

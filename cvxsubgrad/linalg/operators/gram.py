@@ -142,12 +142,14 @@ class Gram:
             lower = np.bincount(places, products * weights[lines], self.size**2)
             lower = lower.reshape(self.size, self.size).astype(float, copy=False)
             return lower + lower.T
+        if not self.chain.links:
+            return self._of_sparse(weights)
         if not self._by_parts:
             return (_Flipped(self.chain) if self.transposed else self.chain).gram(weights)
         direct, parts = self._parts
         total = np.zeros((self.size, self.size))
         if direct.nnz:
-            weighted = direct.T.tocsr(copy=True)
+            weighted = direct.T.tocsr()
             weighted.data *= weights[weighted.indices]
             (weighted @ direct).toarray(out=total)
             for part in parts:
@@ -168,6 +170,15 @@ class Gram:
                 elif core is not None:
                     block = part.spread(other.spread(core).T)
                     total += block if other is part else block + block.T
+        return total
+
+    def _of_sparse(self, weights: Array) -> Array:
+        """A few rows at a time, since the sparse product takes more memory than the dense one."""
+        matrix, total = self.chain.head.sparse(), np.empty((self.size, self.size))
+        left, right = (matrix, matrix.T.tocsr()) if self.transposed else (matrix.T.tocsr(), matrix)
+        left.data *= weights[left.indices]
+        for at in row_chunks(self.size, self.size, least=256):
+            (left[at] @ right).toarray(out=total[at])
         return total
 
 

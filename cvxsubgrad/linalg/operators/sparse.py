@@ -25,16 +25,20 @@ class SparseMap(Operator):
         self._whole = last - first == width
         self._matrix: SparseMatrix = None
         self._diagonal: Array | None = None
+        # What the rows of `_matrix` are multiplied by, if it is another map's.
+        self._signs: Array | None = None
         if linear.one_each and isinstance(compact(cols), slice):
             self._diagonal = None if (linear.vals == 1).all() else linear.vals
         elif linear.size * (last - first) <= 10_000 + 3 * self.entries:
             self._matrix = np.zeros((linear.size, last - first))
             self._matrix[linear.rows, cols - first] = linear.vals
         else:
-            if last - first > 0.9 * width:
+            if last - first > 0.9 * width or self.entries > 2 * width:
                 first, last, self._span, self._whole = 0, width, slice(0, width), True
             moved = Affine(linear.rows, cols - first if first else cols, linear.vals, linear.offset)
-            self._matrix = find_stencil(moved, last - first) or moved.matrix(last - first)
+            self._matrix = find_stencil(moved, last - first) or moved.matrix(
+                last - first, copy=False
+            )
 
     @property
     def copied(self) -> slice | None:
@@ -51,14 +55,15 @@ class SparseMap(Operator):
     def apply(self, vector: Array) -> Array:
         part = vector[self._span]
         if self._matrix is not None:
-            return self._matrix.dot(part)
+            product = self._matrix.dot(part)
+            return product if self._signs is None else np.multiply(product, self._signs, product)
         return part if self._diagonal is None else self._diagonal * part
 
     def _adjoint_on_span(self, vector: Array) -> Array:
         if isinstance(self._matrix, Stencil):
             return self._matrix.adjoint(vector)
         if self._matrix is not None:
-            return self._transposed.dot(vector)
+            return self._transposed.dot(vector if self._signs is None else vector * self._signs)
         return vector if self._diagonal is None else self._diagonal * vector
 
     def add_adjoint(self, vector: Array, total: Array) -> None:
@@ -83,14 +88,19 @@ class SparseMap(Operator):
     def _absolute(self) -> "SparseMap":
         if self.linear.vals.min(initial=0.0) >= 0:
             return self
-        linear = self.linear.map_numbers(np.abs)
+        linear = self.linear.with_offset(0.0).map_numbers(np.abs)
         if not sp.issparse(self._matrix):
             return SparseMap(linear, self.shape[1])
-        # It shares the indices, which are most of the memory.
-        twin, own = copy.copy(self), self._matrix
+        twin, own, signs = copy.copy(self), self._matrix, np.ones(self.shape[0], dtype=np.int8)
+        twin.linear, is_negative = linear, self.linear.vals < 0
+        signs[linear.rows[is_negative]] = -1
+        if ((signs < 0)[linear.rows] == is_negative).all():
+            # Sums and bounds have one sign in each row, and need no second matrix.
+            twin._signs = signs
+            return twin
         vars(twin).pop("_transposed", None)
-        twin.linear = linear
-        twin._matrix = sp.csr_array((np.abs(own.data), own.indices, own.indptr), own.shape)
+        parts = np.ascontiguousarray(linear.vals), own.indices, own.indptr
+        twin._matrix = sp.csr_array(parts, own.shape)
         return twin
 
     def absolute(self) -> "SparseMap":

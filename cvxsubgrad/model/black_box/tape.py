@@ -10,7 +10,7 @@ import numpy as np
 from ...atoms.functions.base import Function
 from ...linalg import thin
 from ...linalg.affine import Affine, concatenate
-from ...linalg.arrays import TINY, Array, column_norms, largest
+from ...linalg.arrays import TINY, Array, column_norms, compact, largest
 from ...linalg.operators.base import Operator
 from ...linalg.operators.sparse import SparseMap
 from ..program.program import Program, Stage
@@ -169,9 +169,10 @@ class Sweep:
         """For each constraint, `max(1, largest entry of its sides)`."""
         if self._side_sizes is None:
             self._side_sizes = self.tape.least_scale.copy()
-            slots = self.slots[self.tape.program.slot_of]
+            slots = self.slots[compact(self.tape.program.slot_of)]
             for entries, owners, starts in self.tape.sides:
-                sizes = np.abs(entries.at(slots).ravel())
+                sizes = entries.at(slots).ravel()
+                np.abs(sizes, out=sizes)
                 np.maximum.at(self._side_sizes, owners, np.maximum.reduceat(sizes, starts))
         return self._side_sizes
 
@@ -192,7 +193,7 @@ class Tape:
         self.rows = SparseMap(program.rows, program.width)
         self.cone_reads = [SparseMap(block.arg.flat(), program.width) for block in program.cones]
         #: For each entry of `Sweep.constraints`: its constraint, and whether it must be zero.
-        self.owners = np.concatenate([program.owners, *(block.owners for block in program.cones)])
+        self.owners = self._with_rows([block.owners for block in program.cones])
         self.is_equality = np.zeros(self.owners.size, dtype=bool)
         self.is_equality[: program.rows.size] = program.is_equality
         self._floors: dict[int, Array] = {}
@@ -278,5 +279,7 @@ class Tape:
 
     @cached_property
     def multiplier_owners(self) -> Array:
-        cones = (np.tile(block.owners, block.arg.shape[0]) for block in self.program.cones)
-        return np.concatenate([self.program.owners, *cones])
+        return self._with_rows([np.tile(b.owners, b.arg.shape[0]) for b in self.program.cones])
+
+    def _with_rows(self, owners: list[Array]) -> Array:
+        return np.concatenate([self.program.owners, *owners]) if owners else self.program.owners

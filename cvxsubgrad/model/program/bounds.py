@@ -7,8 +7,8 @@ from ...linalg.arrays import Array
 
 def row_bounds(coefficients: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """`lower <= coefficient · v <= upper` as bounds on `v`."""
-    low, high = np.sort([lower / coefficients, upper / coefficients], axis=0) + 0.0
-    return low, high
+    first, second = lower / coefficients + 0.0, upper / coefficients + 0.0
+    return np.minimum(first, second), np.maximum(first, second)
 
 
 def tightest(owners: Array, low: Array, high: Array, count: int) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...atoms.functions.base import Function
 from ...atoms.sets.base import Cone
+from ...linalg import thin
 from ...linalg.affine import Affine, slots
 from ...linalg.operators.base import Operator
 
@@ -66,6 +67,8 @@ class Builder:
 
     def apply(self, function: Function, batch: Affine, label: object) -> Affine:
         """The function of each column of `batch`."""
+        # Done here, a large argument need not be copied for each Program that is built on it.
+        batch = batch.coalesced() if batch.rows.size >= thin.LARGE else batch
         return self._node(function, batch, batch.shape[1], label)
 
     def product(

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...atoms.functions.base import Function
 from ...atoms.sets.base import Cone
+from ...linalg import thin
 from ...linalg.affine import Affine, concatenate, constant, side_by_side
 from ...linalg.arrays import Array
 from ...linalg.operators.base import Operator
@@ -60,9 +61,11 @@ class Program:
         #: Where each of the builder's slots stands here.
         self.slot_of = np.zeros(builder.width, dtype=np.intp)
         self.stages = self._merge_nodes(builder.nodes)
+        self.slot_of = thin.indices(self.slot_of)
         self.objective = self.placed(objective.reshape((1,)))
         #: Each constraint's positions in a vector of multipliers.
         self.places: list[Array] = [np.zeros(0, dtype=np.intp)] * len(self.constraints)
+        self._repeats: dict[int, int] = {}
         self._stack_rows()
         self.multiplier_count = self.rows.size
         self.cones = list(self._merge_cones())
@@ -92,14 +95,22 @@ class Program:
 
     def _stack_rows(self) -> None:
         linear = [(i, c) for i, c in enumerate(self.constraints) if isinstance(c.kind, str)]
-        sizes = [c.arg.size for _, c in linear]
-        self.rows = self.placed(concatenate([c.arg for _, c in linear]))
-        self.owners = np.array([i for i, _ in linear], dtype=np.intp).repeat(sizes)
+        distinct = [_without_repeats(c.arg) for _, c in linear]
+        sizes = [arg.size for arg in distinct]
+        self.rows = self.placed(concatenate(distinct))
+        self.owners = thin.indices(np.array([i for i, _ in linear], dtype=np.intp).repeat(sizes))
         self.is_equality = np.array([c.kind == "zero" for _, c in linear], bool).repeat(sizes)
         first = 0
-        for (number, _), size in zip(linear, sizes):
-            self.places[number] = np.arange(first, first + size)
-            first += size
+        for (number, constraint), arg in zip(linear, distinct):
+            self.places[number], first = thin.counting(first, arg.size), first + arg.size
+            if arg is not constraint.arg:
+                own = self.places[number].reshape(arg.shape)
+                self.places[number] = np.broadcast_to(own, constraint.arg.shape).ravel()
+                self._repeats[number] = constraint.arg.size // arg.size
+
+    def multipliers_of(self, number: int, multipliers: Array) -> Array:
+        """A constraint's own. Entries that repeat one row share its multiplier evenly."""
+        return multipliers[self.places[number]] / self._repeats.get(number, 1)
 
     def _merge_cones(self) -> Iterator[ConeBlock]:
         groups: dict[tuple[Cone, int], list[tuple[int, Constraint]]] = defaultdict(list)
@@ -146,7 +157,7 @@ class Program:
 
     def pulled_back(self, coefficients: Array) -> Array:
         """The same linear function of the slots, restated without the outputs of products."""
-        coefficients = coefficients.copy()
+        coefficients = coefficients.copy() if self.products else coefficients
         for operator, arg, out in reversed(self.products):
             if coefficients[out].any():
                 back = operator.adjoint(coefficients[out])
@@ -182,6 +193,19 @@ class Program:
     @cached_property
     def has_dual_value(self) -> Array:
         return np.array([constraint.has_dual_value for constraint in self.constraints], dtype=bool)
+
+
+def _without_repeats(entries: Affine) -> Affine:
+    """One line of a large matrix that is a broadcast of it, as in `ones @ Z == 1`."""
+    if entries.size < thin.LARGE or len(entries.shape) != 2 or not entries.one_each:
+        return entries
+    parts = [part.reshape(entries.shape) for part in (entries.cols, entries.vals, entries.offset)]
+    for first in (np.s_[:1], np.s_[:, :1]):
+        if parts[0][first].size < entries.size and all(
+            (part == part[first]).all() for part in parts
+        ):
+            return entries[first]
+    return entries
 
 
 def _outputs(node: Node) -> int:

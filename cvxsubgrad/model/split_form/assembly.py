@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from math import prod
 
 import numpy as np
 
+from ...atoms.functions.base import Function
+from ...atoms.functions.nonnegative import OnTheOrthant
 from ...atoms.sets.box import Box
 from ...linalg import thin
 from ...linalg.affine import Affine, concatenate
@@ -61,12 +64,14 @@ def _unless(values: Array | None, neutral: float) -> Array | None:
 
 
 class _Assembly:
-    def __init__(self, lowering: Lowering) -> None:
-        self.lowering = lowering
+    def __init__(self, lowering: Lowering, joins_signs: bool) -> None:
+        self.lowering, self.joins_signs = lowering, joins_signs
         self.bounds = _VariableBounds(lowering.rows, lowering.is_equality, lowering.is_column)
         self.terms: list[Term] = []
         self.end = 0
-        self._shares: list[tuple[Array, ...]] = [(*np.zeros((2, 0), np.intp), *np.zeros((3, 0)))]
+        self._shares: list[tuple[Array, ...]] = [
+            (*np.zeros((2, 0), np.int32), np.zeros(0), np.zeros(0, np.int8))
+        ]
         self._balls: list[tuple[Term, Array, Array]] = []
 
     def _reserve(self, size: int) -> slice:
@@ -77,9 +82,8 @@ class _Assembly:
         """Let multipliers take their share of the dual: all of it, or the part of one sign."""
         wanted = targets >= 0
         if count := int(np.count_nonzero(wanted)):
-            low, high = (0.0 if sign > 0 else -np.inf), (0.0 if sign < 0 else np.inf)
-            ends = np.full(count, low), np.full(count, high)
-            self._shares.append((targets[wanted], positions[wanted], factors[wanted], *ends))
+            signs = np.full(count, sign, dtype=np.int8)
+            self._shares.append((targets[wanted], positions[wanted], factors[wanted], signs))
 
     def _add_pending(self, pending: PendingTerm, on_variables: bool) -> None:
         arg, where = pending.arg, self._reserve(pending.arg.size)
@@ -97,6 +101,25 @@ class _Assembly:
             factors = pending.factors / term.dual_unit
             self._credit(pending.targets, arg.positions + where.start, factors)
 
+    def _takes_signs(self, pending: PendingTerm) -> bool:
+        """Whether the term is a norm of variables whose only bound is that they are nonnegative."""
+        function, arg, bounds = pending.function, pending.arg, self.bounds
+        is_norm = isinstance(function, Function) and function.is_even and function.homogeneous
+        if not (self.joins_signs and is_norm) or function.separable or function.has_level:
+            return False
+        is_plain = pending.targets is None and not arg.offset.any() and (arg.vals > 0).all()
+        return bool(
+            is_plain
+            and not bounds.lower[arg.cols].any()
+            and (bounds.upper[arg.cols] == np.inf).all()
+        )
+
+    def _add_with_signs(self, pending: PendingTerm) -> None:
+        assert isinstance(pending.function, Function)
+        positions = thin.counting(self.end, pending.arg.size)
+        self._add_pending(replace(pending, function=OnTheOrthant(pending.function)), True)
+        self._credit_bounds(self.bounds.lower_owner[pending.arg.cols], positions, -1.0)
+
     def _add_box(self, lower: Array, upper: Array) -> Array:
         where = self._reserve(lower.size)
         if lower.size:
@@ -105,18 +128,21 @@ class _Assembly:
                     Box(thin.values(lower)[None], thin.values(upper)[None]), where, (1, lower.size)
                 )
             )
-        return np.arange(where.start, where.stop)
+        return thin.counting(where.start, lower.size)
 
     def _add_variable_bounds(self, boxed: Array) -> None:
         if not boxed.size:
             return
         bounds = self.bounds
         positions = self._add_box(bounds.lower[boxed], bounds.upper[boxed])
-        for sign, owners in ((1.0, bounds.upper_owner[boxed]), (-1.0, bounds.lower_owner[boxed])):
-            has, owners = owners >= 0, owners[owners >= 0]
-            rows = bounds.rows[owners]
-            factors = self.lowering.row_factors[rows] / bounds.coefficients[owners]
-            self._credit(self.lowering.row_targets[rows], positions[has], factors, sign)
+        self._credit_bounds(bounds.upper_owner[boxed], positions, 1.0)
+        self._credit_bounds(bounds.lower_owner[boxed], positions, -1.0)
+
+    def _credit_bounds(self, owners: Array, positions: Array, sign: float) -> None:
+        has, owners = owners >= 0, owners[owners >= 0]
+        rows = self.bounds.rows[owners]
+        factors = self.lowering.row_factors[rows] / self.bounds.coefficients[owners]
+        self._credit(self.lowering.row_targets[rows], positions[has], factors, sign)
 
     def _add_linear_rows(self) -> Affine:
         lowering, bounds = self.lowering, self.bounds
@@ -153,10 +179,15 @@ class _Assembly:
         free, boxed = np.flatnonzero(available & ~bounds.bounded), np.flatnonzero(is_boxed)
         self._reserve(free.size)
         self._add_variable_bounds(boxed)
-        for pending in direct:
-            self._add_pending(pending, on_variables=True)
         # A column that has a term already gets one row for both its bounds.
-        taken = np.flatnonzero(bounds.bounded & ~available)
+        is_taken = bounds.bounded & ~available
+        for pending in direct:
+            if self._takes_signs(pending):
+                self._add_with_signs(pending)
+                is_taken[pending.arg.cols] = False
+            else:
+                self._add_pending(pending, on_variables=True)
+        taken = np.flatnonzero(is_taken)
         self._add_variable_bounds(taken)
         copies = Affine(np.arange(taken.size), taken, np.ones(taken.size), np.zeros(taken.size))
         rows = [copies, self._add_linear_rows(), *(pending.arg for pending in through_rows)]
@@ -172,10 +203,7 @@ class _Assembly:
         if not matrix.links and matrix.entries > max(_MANY_ENTRIES, 0.6 * prod(matrix.shape)):
             # Many small dense products, as a loop makes them, are one large one.
             matrix = as_one_product(matrix)
-        shares = (np.concatenate(parts) for parts in zip(*self._shares))
-        targets, positions, factors, lows, highs = (
-            thin.indices(part) if part.dtype.kind == "i" else thin.values(part) for part in shares
-        )
+        targets, positions, factors, signs = map(np.concatenate, zip(*self._shares))
         return Split(
             matrix=matrix,
             cost=thin.values(lowering.cost[order]),
@@ -186,16 +214,23 @@ class _Assembly:
             column_slots=thin.indices(order),
             variable_box=self._variable_box(),
             multiplier_map=MultiplierMap(
-                program.multiplier_count, targets, positions, factors, lows, highs, self._balls
+                program.multiplier_count,
+                thin.indices(targets),
+                thin.indices(positions),
+                thin.values(factors),
+                signs,
+                self._balls,
             ),
             postsolve=program.postsolve,
             exact=lowering.exact,
         )
 
 
-def assemble(lowering: Lowering) -> Split:
-    """Uses up the lowering's terms and rows, which are as large as the model."""
-    split = _Assembly(lowering).split()
-    del lowering.pending_terms, lowering.rows, lowering.row_targets, lowering.row_factors
-    lowering.program.forget()
+def assemble(lowering: Lowering, joins_signs: bool = False) -> Split:
+    """Uses up the lowering's terms and rows, which are as large as the model.
+
+    With `joins_signs` a norm and the signs of its variables are one term, which spares them a row.
+    """
+    split = _Assembly(lowering, joins_signs).split()
+    lowering.release()
     return split

@@ -7,7 +7,7 @@ entries)`. One with dense parts has its columns and rows brought to unit length 
 
 import numpy as np
 
-from ...linalg.arrays import Array, length
+from ...linalg.arrays import Array, dual_length, primal_length
 from .split import Split
 
 _RUIZ_PASSES = 10
@@ -77,7 +77,7 @@ def data_sizes(split: Split, metric: Array) -> tuple[float, float]:
             term.shape[0], split.columns if term.has_level else None
         )
         term.part(dual)[:] = np.abs(term.dual_unit) * typical
-    dual = np.where(split.curvature > 0, split.curvature * point, dual)
+    curvature = split.curvature
+    np.multiply(curvature, point, out=dual, where=curvature > 0)
     dual[: split.columns] += np.abs(split.cost)
-    root = np.sqrt(metric)
-    return length(point * root), length(dual / root)
+    return primal_length(point, metric), dual_length(dual, metric)

@@ -19,14 +19,14 @@ def geometric_sizes(split: Split, passes: int) -> Array:
     n, size, entries = split.columns, split.size, split.matrix.head.linear
     rows, cols, logs = entries.rows + n, entries.cols, np.log(np.abs(entries.vals))
     data, prices, degrees = np.zeros(size), np.zeros(size), np.ones(size)
-    prices[:n] = np.abs(split.cost)
+    prices[:n], curvature = np.abs(split.cost), split.curvature
     for term in split.terms:
         function, own = term.function, term.part(data)
         own[:] = function.typical_argument(term.shape)
         own += 0.0 if term.shift is None else np.abs(term.shift)
         own /= 1.0 if term.scale is None else np.abs(term.scale)
         if function.curvature:
-            term.part(prices)[:], term.part(degrees)[:] = term.part(split.curvature), 2.0
+            term.part(prices)[:], term.part(degrees)[:] = term.part(curvature), 2.0
         elif function.homogeneous and not function.is_set:
             term.part(prices)[:] += np.abs(term.dual_unit)
     has_data, has_price = data > 0, prices > 0

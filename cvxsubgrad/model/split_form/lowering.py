@@ -54,7 +54,10 @@ class PendingTerm:
             None if part is None else part[..., kept]
             for part in (self.weight, self.targets, self.factors)
         )
-        source = None if self.source is None else (self.source[0], self.source[1][kept])
+        source = (
+            None if self.source is None else (self.source[0], thin.indices(self.source[1][kept]))
+        )
+        weight = None if weight is None else thin.values(weight)
         return PendingTerm(function, self.arg[:, kept], weight, source, targets, factors)
 
 
@@ -262,3 +265,11 @@ class Lowering:
         self.row_factors = thin.values(np.concatenate([np.ones(kept.size), factors]))
         flags = np.arange(added.size) >= sum(entries.size for entries in form.inequalities)
         self.is_equality = np.concatenate([self.program.is_equality[kept], flags])
+
+    def release(self) -> None:
+        """Let go of all but the roles and the Program. The rest is as large as the model."""
+        self.program.forget()
+        for rows in (self.program.rows, self.program.original.rows):
+            rows.forget()
+        for name in vars(self).keys() - {"program", "roles"}:
+            delattr(self, name)

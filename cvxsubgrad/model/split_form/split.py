@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...atoms.sets.box import ANYWHERE, Box
+from ...linalg import thin
 from ...linalg.arrays import Array
 from ...linalg.operators.chain import Chain
 from ..presolve.postsolve import Postsolve
@@ -16,20 +17,22 @@ from .term import Term
 
 @dataclass(frozen=True)
 class MultiplierMap:
-    """Multiplier `targets[i]` gains `factors[i] · clip(dual[positions[i]], lows[i], highs[i])`."""
+    """Multiplier `targets[i]` gains `factors[i] · dual[positions[i]]`, unless that dual has the
+    opposite of `signs[i]`, which may be zero."""
 
     count: int
     targets: Array
     positions: Array
     factors: Array
-    lows: Array
-    highs: Array
+    signs: Array
     #: Terms that stand for `function <= level`: their rows, and factors for their support.
     balls: list[tuple[Term, Array, Array]]
 
     def __call__(self, dual: Array) -> Array:
-        shares = self.factors * np.clip(dual[self.positions], self.lows, self.highs)
-        multipliers = np.bincount(self.targets, shares, self.count).astype(float)
+        shares = dual[self.positions]
+        shares[shares * self.signs < 0] = 0.0
+        shares *= self.factors
+        multipliers = np.bincount(self.targets, shares, self.count).astype(float, copy=False)
         for term, rows, factors in self.balls:
             multipliers[rows] = term.function.conjugate(term.bare_dual(dual)) * factors
         return multipliers
@@ -75,14 +78,14 @@ class Split:
     def row_terms(self) -> list[Term]:
         return [term for term in self.terms if term.where.start >= self.columns]
 
-    @cached_property
+    @property
     def curvature(self) -> Array:
         """The second derivative where a term is a sum of squares, and zero elsewhere."""
-        curvature = np.zeros(self.size)
+        curvature, ones = np.zeros(self.size), np.broadcast_to(1.0, self.size)
         for term in self.terms:
             if term.function.curvature:
-                term.part(curvature)[:] = term.function.curvature * term.steps(np.ones(self.size))
-        return curvature
+                term.part(curvature)[:] = term.function.curvature * term.steps(ones)
+        return thin.values(curvature)
 
     @cached_property
     def prox_cost(self) -> float:
@@ -121,16 +124,23 @@ class Split:
             replace(term, function=term.function.indicator or ANYWHERE, weight=None)
             for term in self.terms
         ]
-        return replace(self, cost=np.zeros_like(self.cost), constant=0.0, terms=terms)
+        return replace(self, cost=thin.values(np.zeros(self.columns)), constant=0.0, terms=terms)
 
     @cached_property
     def magnitudes(self) -> Chain:
         return self.matrix.absolute()
 
-    @cached_property
-    def dual_domain(self) -> tuple[Array, Array]:
-        """A box that holds every dual at which the conjugates are finite."""
-        low, high = np.zeros(self.size), np.zeros(self.size)
+    def dual_domain(self, end: int) -> tuple[Array, Array]:
+        """A box that holds every dual at which the conjugates are finite, up to this entry."""
+        low, high = np.zeros(end), np.zeros(end)
         for term in self.terms:
-            term.part(low)[:], term.part(high)[:] = term.dual_range(term.function.dual_domain)
+            if term.where.stop <= end:
+                term.part(low)[:], term.part(high)[:] = term.dual_domain
         return low, high
+
+    def into_dual_domain(self, dual: Array) -> None:
+        """Clip to that box, in place. `dual` may end with the columns."""
+        dual[: self.free] = 0.0
+        for term in self.terms:
+            if term.where.stop <= dual.size:
+                np.clip(term.part(dual), *term.dual_domain, out=term.part(dual))

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...atoms.convex import Convex
+from ...linalg import thin
 from ...linalg.arrays import Array
 from ..program.program import Stage
 
@@ -71,7 +73,8 @@ class Term:
         return unit if self.weight is None else unit * self.weight
 
     def bare_dual(self, dual: Array) -> Array:
-        return self.part(dual) / self.dual_unit
+        is_bare = self.scale is None and self.weight is None
+        return self.part(dual) if is_bare else self.part(dual) / self.dual_unit
 
     def _unshifted(self, values: Array, bare: Array) -> float:
         return self._total(values if self.shift is None else values - (bare * self.shift).sum(0))
@@ -102,8 +105,15 @@ class Term:
 
     def dual_range(self, ends: tuple[Array | float, Array | float]) -> tuple[Array, Array]:
         """Bounds on the bare function's dual as bounds on this term's."""
+        if self.scale is None and self.weight is None:
+            return np.asarray(ends[0]), np.asarray(ends[1])
         first, second = (end * self.dual_unit for end in ends)
         return np.minimum(first, second), np.maximum(first, second)
+
+    @cached_property
+    def dual_domain(self) -> tuple[Array, Array]:
+        low, high = map(np.asarray, self.dual_range(self.function.dual_domain))
+        return thin.values(low), thin.values(high)
 
     def prox(self, batch: Array, metric: Array) -> Array:
         scale, shift = (
