@@ -28,7 +28,7 @@ class _Parameters:
     #: Iterations must cost this share of a factorisation before the next. Measured.
     refactor_wait: float = 0.3
     #: The same when an earlier solve gave the preconditioner. Measured on a lasso path.
-    warm_refactor_wait: float = 1.5
+    warm_refactor_wait: float = 4.0
     #: What a refactorisation costs of a fresh one, as the Gram matrix is updated. Timed.
     refactor_cost: float = 0.5
 
@@ -139,6 +139,8 @@ class _Parameters:
     polish_share: float = 0.5
     #: A bound may end the run once complementarity is this share of the gap. Measured.
     close_gap: float = 0.8
+    #: And is all but sure to at this share. Measured.
+    sure_gap: float = 0.1
     #: Multipliers have settled if they are as they were at this share of the iterations. Measured.
     settling_window: float = 0.8
     #: With the gap closed, they get so many times the work again to settle in. A policy.

@@ -56,7 +56,8 @@ class Prover:
             if is_late
             else PARAMETERS.early_bound_share * self.may_inform
         )
-        if is_late and value - reporter.bound <= 10 * allowed:
+        is_sure = is_ripe and abs(seen.complementarity) <= PARAMETERS.sure_gap * allowed
+        if is_late and (is_sure or value - reporter.bound <= 10 * allowed):
             share = PARAMETERS.polish_share
         if urgent or corrector.next_total < share * work:
             if corrector.shrinking_suffices and seen.dual_residual <= task.tol:

@@ -174,16 +174,18 @@ class SplittingSolver:
             passes and self.prover.may_rest_on_residuals(seen, self.work)
         ):
             self._closed_at = min(self._closed_at, self.work)
-            is_done = seen.primal.inside_domain and (
-                seen.dual_residual <= 1e-3 * tolerance.tol
-                or reporter.has_settled(
-                    iterate, self._first_dual if earlier is None else earlier.dual
-                )
-            )
-            spent = self.work - self._closed_at
-            share = PARAMETERS.settling_share * tolerance.waits_for_duals
+            waited = (1 + PARAMETERS.settling_share * tolerance.waits_for_duals) * self._closed_at
+            before = self._first_dual if earlier is None else earlier.dual
             iterate.is_final = (
-                is_done or is_last or spent > max(share * self._closed_at, PARAMETERS.small_cost)
+                is_last
+                or self.work >= max(waited, PARAMETERS.small_cost)
+                or (
+                    seen.primal.inside_domain
+                    and (
+                        seen.dual_residual <= 1e-3 * tolerance.tol
+                        or reporter.has_settled(iterate, before)
+                    )
+                )
             )
         iterate.is_provisional = not iterate.is_final and (
             self._closed_at == inf or reporter.closes_gap(iterate)
