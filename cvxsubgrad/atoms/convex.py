@@ -88,6 +88,13 @@ class Convex:
         """`prox` of a single column, with the help of the eigenvectors of earlier calls."""
         raise NotImplementedError
 
+    #: Whether `prox` finds one root for each column, which `warm_prox` can start from.
+    has_roots = False
+
+    def warm_prox(self, batch: Array, step: Array, roots: Array) -> Array:
+        """`prox`, from the `roots` of an earlier call, which it replaces. NaN stands for none."""
+        raise NotImplementedError
+
     #: Rough nanoseconds for a call of `prox`, whatever its size.
     prox_overhead = 10_000.0
 

@@ -29,6 +29,10 @@ class TermSlice:
         return vector[where.start - first : where.stop - first].reshape(self.term.shape)[self.key]
 
     @cached_property
+    def _roots(self) -> Array:
+        return np.full(len(range(self.term.shape[1])[self.key[1]]), np.nan)
+
+    @cached_property
     def _gain(self) -> Array | None:
         gain = None if self.term.weight is None else self.term.weight[self.key[1]]
         return gain if self.scale is None else self.scale**2 * (1.0 if gain is None else gain)
@@ -41,7 +45,9 @@ class TermSlice:
         """The answer may be `before` itself."""
         batch = before if self.scale is None else before * self.scale
         batch = batch if self.shift is None else batch + self.shift
-        if self.space is None:
+        if self.function.has_roots:
+            point = self.function.warm_prox(batch, steps, self._roots)
+        elif self.space is None:
             point = self.function.prox(batch, steps)
         else:
             point = self.function.tracked_prox(batch, steps, self.space)

@@ -60,3 +60,12 @@ def test_power_cones_of_different_weights_project_as_one_batch(rng):
     assert joined.sliced(lambda data: data[:, 10:30]).project(batch[:, 10:30]) == pytest.approx(
         apart[1], abs=1e-9
     )
+
+
+@pytest.mark.parametrize("cone", [ExponentialCone(), PowerCone((0.3, 0.7))], ids=str)
+def test_a_projection_from_any_earlier_roots_is_the_same(cone, rng):
+    roots, steps = np.full(2000, np.nan), np.ones((3, 2000))
+    for batch in (scattered(rng, 3, 3) for _ in range(3)):
+        error = np.abs(cone.warm_prox(batch, steps, roots) - cone.project(batch))
+        assert (error <= 1e-8 * np.abs(batch).max(axis=0)).all()
+    assert np.isfinite(roots).any()

@@ -25,8 +25,12 @@ class ExponentialCone(Cone):
     name = "exponential cone"
     smoothing = "dense"
     prox_overhead = ROOT_COST
+    has_roots = True
 
     def project(self, batch: Array) -> Array:
+        return self.warm_prox(batch, batch, np.full(batch.shape[1], np.nan))
+
+    def warm_prox(self, batch: Array, step: Array, roots: Array) -> Array:
         r, s, t = batch
         with np.errstate(all="ignore"):
             best = np.array([np.minimum(r, 0.0), np.zeros_like(s), np.maximum(t, 0.0)])
@@ -36,7 +40,8 @@ class ExponentialCone(Cone):
             curved = (lifted[2] != t) & ~polar & ((r > 0) | (s > 0))
             if curved.any():
                 points = batch[:, curved]
-                best[:, curved] = _nearer(points, _onto_curved_face(points), best[:, curved])
+                found, roots[curved] = _onto_curved_face(points, roots[curved])
+                best[:, curved] = _nearer(points, found, best[:, curved])
         return best
 
     def prox(self, batch: Array, step: Array) -> Array:
@@ -68,7 +73,8 @@ def _nearer(batch: Array, first: Array, second: Array) -> Array:
     return np.where(gain >= 0, first, second)
 
 
-def _onto_curved_face(batch: Array) -> Array:
+def _onto_curved_face(batch: Array, guess: Array) -> tuple[Array, Array]:
+    """The points, and their ratios r / s."""
     r, s, t = batch
 
     def equation(ratio: Array) -> tuple[Array, Array]:
@@ -79,7 +85,7 @@ def _onto_curved_face(batch: Array) -> Array:
 
     low = np.clip(np.where(r > 0, 1 - s / r, -np.inf), -_RATIO_LIMIT, _RATIO_LIMIT)
     high = np.clip(np.where(s > 0, r / s, np.inf), -_RATIO_LIMIT, _RATIO_LIMIT)
-    ratio = increasing_root(equation, low, high, np.clip(0.0, low, high))
+    ratio = increasing_root(equation, low, high, np.clip(np.nan_to_num(guess), low, high))
     ray = np.array([ratio, np.ones_like(ratio), np.exp(ratio)])
     ray /= column_norms(ray)
-    return ray * np.maximum((ray * batch).sum(axis=0), 0.0)
+    return ray * np.maximum((ray * batch).sum(axis=0), 0.0), ratio

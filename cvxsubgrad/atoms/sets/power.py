@@ -27,6 +27,7 @@ class PowerCone(Cone):
     name = "power cone"
     smoothing = "dense"
     prox_overhead = ROOT_COST
+    has_roots = True
 
     def __init__(self, weights: Sequence[float] | Array) -> None:
         """For all columns alike, or with a column of weights for each."""
@@ -57,6 +58,13 @@ class PowerCone(Cone):
         return PowerCone(pick(np.vstack([self.weights, self.weights[:1]]))[:-1])
 
     def project(self, batch: Array) -> Array:
+        return self._projected(batch, np.full(batch.shape[1], np.nan))
+
+    def warm_prox(self, batch: Array, step: Array, roots: Array) -> Array:
+        root = np.sqrt(step)
+        return self._projected(batch / root, roots) * root
+
+    def _projected(self, batch: Array, logits: Array) -> Array:
         weights = self.weights
         x, height = batch[:-1], np.abs(batch[-1])
         point = np.maximum(batch, 0.0)
@@ -67,7 +75,8 @@ class PowerCone(Cone):
         if curved.any():
             size = height[curved]
             own = np.broadcast_to(weights, x.shape)[:, curved]
-            point[:, curved] = size * _onto_surface(x[:, curved] / size, own)
+            found, logits[curved] = _onto_surface(x[:, curved] / size, own, logits[curved])
+            point[:, curved] = size * found
         point[-1] = np.copysign(point[-1], batch[-1])
         return point
 
@@ -101,7 +110,7 @@ class PowerCone(Cone):
         return -dual
 
 
-def _onto_surface(x: Array, weights: Array) -> Array:
+def _onto_surface(x: Array, weights: Array, guess: Array) -> tuple[Array, Array]:
     """Project `(x, 1)`. The unknown is the logit of the new height, which keeps Newton linear."""
 
     def base(logit: Array) -> tuple[Array, Array, Array, Array]:
@@ -120,10 +129,11 @@ def _onto_surface(x: Array, weights: Array) -> Array:
         return value, np.maximum(rest - (weights * rate / point).sum(axis=0), TINY)
 
     limit = np.full(x.shape[1], _LOGIT_LIMIT)
-    point, height, _, _ = base(
-        increasing_root(equation, -limit, limit, _first_logit(x, weights), 1e-8)
-    )
-    return np.vstack([point, np.minimum(height, (point**weights).prod(axis=0))])
+    if (is_new := np.isnan(guess)).any():
+        guess = np.where(is_new, _first_logit(x, weights), guess)
+    logit = increasing_root(equation, -limit, limit, guess, 1e-8)
+    point, height, _, _ = base(logit)
+    return np.vstack([point, np.minimum(height, (point**weights).prod(axis=0))]), logit
 
 
 def _first_logit(x: Array, weights: Array) -> Array:
