@@ -16,7 +16,7 @@ import numpy as np
 
 from ..linalg import thin
 from ..linalg.affine import Affine
-from ..linalg.arrays import ROUNDING, Array, dual_length, is_within
+from ..linalg.arrays import ROUNDING, TINY, Array, dual_length, is_within
 from ..linalg.kkt.least_change import LeastChange, moved
 from ..model.split_form.split import Split
 from .dual_bound import column_terms, is_last_digit, proved_bound
@@ -143,7 +143,7 @@ class DualCorrector:
         # A dual that would do, while one more round tries for its last digits.
         found, before = None, self.spent
         for _ in range(_ROUNDS):
-            self._round_to_totals(dual)
+            self._round_to_totals(dual, low, high)
             dual[:n] = -self.split.cost - self.split.matrix.adjoint(dual[n:])
             self.spent += self.split.matrix.cost + 30 * dual.size + 50_000
             excess = dual[:n] - np.clip(dual[:n], *hard.columns)
@@ -211,12 +211,15 @@ class DualCorrector:
         missing = totals - np.bincount(owners + 1, dual[self.n :])[1:]
         return np.where(np.abs(missing) > 0.1 * ROUNDING * totals, missing, 0.0)
 
-    def _round_to_totals(self, dual: Array) -> None:
-        """Scale each sum that all but has its total. A solve could not do that: the sums' equations
-        may depend on the columns', and then disagree with them by rounding."""
+    def _round_to_totals(self, dual: Array, low: Array, high: Array) -> None:
+        """Complete each sum that all but has its total. A solve could not do that: the sums'
+        equations may depend on the columns', and then disagree with them by rounding."""
         (owners, totals), missing = self._totals, self._missing_totals(dual)
         if missing.any() and (np.abs(missing) <= 100 * ROUNDING * totals).all():
-            dual[self.n :] *= np.append(totals / (totals - missing), 1.0)[owners]
+            rows = dual[self.n :]
+            room = np.where(owners >= 0, np.minimum(rows - low, high - rows), 0.0)
+            rooms = np.maximum(np.bincount(owners + 1, room)[1:], np.abs(missing) + TINY)
+            rows += room * (missing / rooms)[owners]
 
     def _corrector(self, pinned: Array, room: Array) -> Callable[[Array, Array], bool] | None:
         """A function that moves the pinned columns' duals by `-excess`, in place, if it can."""

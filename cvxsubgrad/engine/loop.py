@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, isfinite
 from time import perf_counter
 
@@ -122,8 +122,9 @@ class Loop:
         if changed:
             self.best, self.rank = iterate, (grade, score)
         self.dual = iterate.dual or self.dual
-        if self.best is not None and self.best is not iterate:
-            self.best.dual = None  # Only the latest is returned, and each is as large as the model.
+        if not changed and self.best is not None and self.best.dual is not None:
+            # Only the latest is returned, and each is as large as the model.
+            self.best = replace(self.best, dual=None)
         self.algorithm = iterate.algorithm or self.algorithm
         if iterate.bound > self.bound:
             self.bound, self.by_radius, changed = iterate.bound, iterate.by_radius, True

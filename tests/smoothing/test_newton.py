@@ -1,5 +1,7 @@
 """The second-order method on every kind of term, and how `auto` comes to use it."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import families
 import numpy as np
@@ -8,6 +10,9 @@ from atom_table import CURVED
 from support import assert_solves, optimum
 
 import cvxsubgrad as cs
+from cvxsubgrad.certify.termination import Tolerance
+from cvxsubgrad.engine.iterate import Dual, Iterate, Task
+from cvxsubgrad.engine.loop import Loop
 from cvxsubgrad.smoothing.parameters import PARAMETERS
 from cvxsubgrad.smoothing.path import Path
 from cvxsubgrad.smoothing.solver import NewtonSolver
@@ -99,3 +104,16 @@ def test_residuals_are_those_of_the_point_that_is_returned(monkeypatch, rng):
     problem = cp.Problem(cp.Minimize(cp.norm1(rng.normal(size=(30, 5)) @ x - 1)), [A @ x == 1])
     result = cs.solve(problem, "smoothing")
     assert result.status != cp.OPTIMAL or result.value == pytest.approx(optimum(problem), rel=1e-5)
+
+
+def test_an_earlier_iterate_keeps_its_dual_for_a_method_that_returns_to_it():
+    task = Task(np.zeros(1), Tolerance(1e-5, lambda share: share), 10)
+    good = Iterate(np.ones(1), 1.0, shortfall=0.0, dual=Dual(np.ones(1), 1.0, 0.0))
+
+    def iterates():
+        yield good
+        yield Iterate(np.zeros(1), 2.0, dual=Dual(np.zeros(1), 0.0, 1.0))
+        yield replace(good, is_final=True)
+
+    outcome = Loop(None, 1.0, task, 0.0, None).run(iterates(), "smoothing")
+    assert outcome.result.status == cp.OPTIMAL and outcome.multipliers == 1
