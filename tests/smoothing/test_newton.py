@@ -117,3 +117,9 @@ def test_an_earlier_iterate_keeps_its_dual_for_a_method_that_returns_to_it():
 
     outcome = Loop(None, 1.0, task, 0.0, None).run(iterates(), "smoothing")
     assert outcome.result.status == cp.OPTIMAL and outcome.multipliers == 1
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_a_pivot_lost_between_free_variables_and_equations_is_regularised(seed):
+    result = cs.solve(families.build("power_flow", seed, 0.15), "smoothing", tol=1e-7)
+    assert result.status == cp.OPTIMAL

@@ -15,6 +15,8 @@ from .choice import FactorChoice
 from .scalings import BlockDiagonal
 
 _MOST_STEPS = 12
+# What the regularisation is multiplied by when a factorisation breaks down, and in all.
+_BOOST, _MOST_BOOST = 30.0, 1e4
 
 
 class KktAnswer(NamedTuple):
@@ -31,7 +33,7 @@ class KktSolver:
         is_last = self.factor.is_stable or not may_escalate
         self._substitutes = iter(()) if is_last else choice.substitutes()
         #: The estimated cost so far.
-        self.work = 0.0
+        self.work, self._boost = 0.0, 1.0
 
     def prepare(
         self, first: BlockDiagonal, second: BlockDiagonal, faint: Array, floor: Array
@@ -56,9 +58,14 @@ class KktSolver:
             if self.factor.is_stable:
                 self.factor.prepare(*(weights.inverse for weights in self._weights))
             else:
-                self.factor.prepare(*self._with_diagonal(np.maximum(self._raised, self._floor)))
+                floor = self._floor * self._boost
+                self.factor.prepare(*self._with_diagonal(np.maximum(self._raised, floor)))
         except np.linalg.LinAlgError:
-            if not self._escalate():
+            if not self.factor.is_stable and self._boost < _MOST_BOOST:
+                # A pivot was lost in cancellation, whose error goes as the floor's inverse.
+                self._boost *= _BOOST
+                self._factorise()
+            elif not self._escalate():
                 raise
 
     def _escalate(self) -> bool:
