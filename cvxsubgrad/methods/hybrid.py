@@ -22,8 +22,9 @@ from ..splitting.solver import SplittingSolver
 from .shared import needs
 from .shared.two_phase import run_in_two_phases
 
-# A rate means little until splitting has cost this share of Newton's method.
-_WATCHED_SHARE = 0.1
+# A rate means little until splitting has cost this share of Newton's method. By then its iterate
+# is often a start that halves Newton's steps.
+_WATCHED_SHARE = 0.2
 # Nor until it has had so many iterations to learn its preconditioner. Measured.
 _OPENING = 100
 # PDHG's rate falls as it goes on, so it costs about so many times its forecast. Measured.
@@ -75,7 +76,7 @@ def is_trivial(model: FlatModel) -> bool:
         return False
     is_slow = any(term.function.prox_overhead >= ROOT_COST for term in model.split.terms)
     most = max(_TRIVIAL_COST, is_slow * _FEW_ITERATIONS * model.split.prox_cost)
-    return newton_costs_at_most(model, most, _WATCHED_SHARE * most)
+    return newton_costs_at_most(model, most, _WATCHED_SHARE / 2 * most)
 
 
 def is_tiny(model: FlatModel) -> bool:
@@ -162,7 +163,7 @@ class _Run:
         if error <= 1:
             return work / 2
         if not error < earlier < inf:
-            return work / (2 * _WATCHED_SHARE)
+            return work / _WATCHED_SHARE
         remaining = (work - earlier_work) * log(error) / log(earlier / error)
         # A forecast counts by the root of the share of Newton's cost that it has been watched for.
         return max((2 * remaining * work**0.5) ** (2 / 3), work / 2)

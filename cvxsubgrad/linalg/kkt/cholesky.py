@@ -40,11 +40,10 @@ class Cholesky:
         It keeps the digits that forming the product loses, so solves can be refined up to a
         condition number of A near 1e15, in place of 1e8.
         """
-        upper: Array | None = None
+        chunks = iter(chunks)
+        upper = _triangle_of([next(chunks)])
         for chunk in chunks:
-            stacked = chunk if upper is None else np.vstack([upper, chunk])
-            upper = np.asarray(np.linalg.qr(stacked, mode="r"))
-        assert upper is not None
+            upper = _triangle_of([upper, chunk])
         factor = cls.__new__(cls)
         factor._scale = 1 / column_norms(upper)
         factor._adopt((upper * factor._scale).T)
@@ -83,6 +82,14 @@ class Cholesky:
         """Of the factor and of a solve."""
         prepare = 20 * CALL_COST + 5.0 * side**2 + 0.3 * BLOCKED_FLOP_COST * side**3
         return prepare + 1000.0 * side, DENSE_ENTRY_COST * side**2 + 50.0 * side
+
+
+def _triangle_of(parts: list[Array]) -> Array:
+    """R of the QR decomposition of these rows, which are copied once only."""
+    rows, side = sum(map(len, parts)), parts[0].shape[1]
+    stacked = np.concatenate(parts, out=np.empty((rows, side), order="F"))
+    with calling_scipy(2.0 * rows * side**2):
+        return np.triu(lapack.dgeqrf(stacked, 32 * side + 1, overwrite_a=True)[0][:side])
 
 
 @lru_cache(maxsize=16)
