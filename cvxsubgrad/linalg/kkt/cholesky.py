@@ -24,11 +24,15 @@ class Cholesky:
     """Solves by substitution over blocks, with the inverse of each block on the diagonal."""
 
     def __init__(
-        self, matrix: Array, least_shift: float = 0.0, precision: type = np.float64
+        self,
+        matrix: Array,
+        least_shift: float = 0.0,
+        precision: type = np.float64,
+        overwrite: bool = False,
     ) -> None:
         """The diagonal is raised by `least_shift` times the side, or by more if it must be."""
         self._scale = scale = 1 / np.sqrt(matrix.diagonal())
-        unit: Array = np.empty(matrix.shape, precision)
+        unit: Array = matrix if overwrite else np.empty(matrix.shape, precision)
         for at in row_chunks(*matrix.shape):
             np.multiply(matrix[at] * scale, scale[at, None], out=unit[at])
         self._adopt(lower_root(unit, least_shift, overwrite=True))

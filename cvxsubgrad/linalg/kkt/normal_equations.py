@@ -88,11 +88,11 @@ class _ByCholesky(NormalEquations):
                 self.cholesky, self._refines = cholesky, True
                 return
             self._is_single, self._kept = False, None
-        system = self._system()
-        self.cholesky = Cholesky(system)
-        self._refines = self.cholesky.condition() * len(system) > _SINGULAR_CONDITION
+        self.cholesky = Cholesky(self._system(), overwrite=True)
+        self._refines = self.cholesky.condition() * self.gram.size > _SINGULAR_CONDITION
         if self._refines:
-            self.cholesky = Cholesky(system, _SINGULAR_SHIFT)
+            del self.cholesky
+            self.cholesky = Cholesky(self._system(), _SINGULAR_SHIFT, overwrite=True)
 
     def _system(self) -> Array:
         """Weights that only scaled cost nothing anew."""

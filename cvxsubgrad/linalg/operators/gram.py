@@ -174,11 +174,14 @@ class Gram:
 
     def _of_sparse(self, weights: Array) -> Array:
         """A few rows at a time, since the sparse product takes more memory than the dense one."""
-        matrix, total = self.chain.head.sparse(), np.empty((self.size, self.size))
-        left, right = (matrix, matrix.T.tocsr()) if self.transposed else (matrix.T.tocsr(), matrix)
-        left.data *= weights[left.indices]
+        rows = self.chain.head.sparse()
+        if not self.transposed:
+            rows = rows.T.tocsr()
+        total = np.empty((self.size, self.size))
         for at in row_chunks(self.size, self.size, least=256):
-            (left[at] @ right).toarray(out=total[at])
+            weighted = rows[at]
+            weighted.data = weighted.data * weights[weighted.indices]
+            total[at] = (rows @ weighted.T).toarray().T
         return total
 
 
