@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from math import inf, isfinite
 
 import numpy as np
@@ -72,12 +73,7 @@ def _of_rows(sweep: Sweep, excess: Array) -> float:
     # The slots' own sizes are at most their terms', and take no product with a large matrix.
     absolute = sweep.tape.rows.absolute()
     least_terms, worst = absolute.apply(np.abs(sweep.slots)), 0.0
-    known: list[Array] = []
-
-    def all_terms() -> Array:
-        known[:] = known or [absolute.apply(sweep.magnitudes())]
-        return known[0]
-
+    all_terms = cache(lambda: absolute.apply(sweep.magnitudes()))
     for first in range(0, excess.size, _BLOCK):
         if (at := first + np.flatnonzero(~(excess[first : first + _BLOCK] <= 0))).size:
             own = _of_broken(sweep, excess[at], at, least_terms[at], all_terms)

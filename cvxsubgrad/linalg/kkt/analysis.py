@@ -12,7 +12,7 @@ from .fronts import front_tree
 from .multifrontal import Multifrontal
 from .ordering import Arrangement, OrderingSearch
 from .peeling import Peeled, Peeling
-from .sparse_ldl import Pattern, Simplicial, SparseLdl
+from .sparse_ldl import SOLVES, Pattern, Simplicial, SparseLdl
 
 # Fronts repay their indexing once the columns that hold the flops are about this long.
 _LONG_COLUMNS = 500
@@ -29,12 +29,8 @@ def glance_cost(entries: float, shape: tuple[int, int]) -> float:
     return inf if is_full else 5e5 + 200.0 * (entries + sum(shape))
 
 
-def analysis_cost(entries: float, size: int) -> float:
-    return 1.5e6 + 1000.0 * entries + 2500.0 * size
-
-
 def _price(ldl: SparseLdl) -> float:
-    return ldl.prepare_cost + 5 * ldl.solve_cost
+    return ldl.prepare_cost + SOLVES * ldl.solve_cost
 
 
 def _around(peeling: Peeling, core: SparseLdl) -> SparseLdl:
@@ -63,7 +59,7 @@ class SparseAnalysis:
 
     @cached_property
     def search_cost(self) -> float:
-        return analysis_cost(self._peeling.rows.size, self._peeling.core.signs.size)
+        return 1.5e6 + 1000.0 * self._peeling.rows.size + 2500.0 * self._peeling.core.signs.size
 
     def best(self) -> SparseLdl:
         """A new factor, of the cheapest kind that has been found."""

@@ -9,7 +9,7 @@ from math import inf
 from ..operators.chain import Chain
 from .analysis import SparseAnalysis, glance_cost, shared_analysis
 from .ordering import pivoted_fill
-from .sparse_ldl import Simplicial, SparseLu
+from .sparse_ldl import SOLVES, Simplicial, SparseLu
 from .sparse_system import SparsePattern, SparseSystem, sparse_entries
 from .systems import KktFactor, PivotedLu, SchurComplement, Stretch
 
@@ -17,16 +17,13 @@ from .systems import KktFactor, PivotedLu, SchurComplement, Stretch
 PIVOTED_SIDE = 200
 #: Entries that a factor may store: about 2 GB.
 MOST_STORED = 2.5e8
-_SOLVES = 5
 # A stable factor replaces a failing one if it costs at most so many times as much, or so little.
 _STABLE_PRICE, _SMALL_PRICE = 10.0, 1e8
 
 
 def price(factor: KktFactor) -> float:
     """The estimated cost of one Newton step's linear algebra."""
-    return (
-        factor.prepare_cost + _SOLVES * factor.solve_cost if factor.memory <= MOST_STORED else inf
-    )
+    return factor.prepare_cost + SOLVES * factor.solve_cost if factor.memory <= MOST_STORED else inf
 
 
 class FactorChoice:

@@ -18,7 +18,7 @@ from ..operators.base import CALL_COST, SPARSE_ENTRY_COST
 from .bordered_band import BandShape, BorderedBand
 from .cholesky import SHIFTS
 from .ordering import Arrangement
-from .sparse_ldl import Pattern, SparseLdl
+from .sparse_ldl import SOLVES, Pattern, SparseLdl
 from .tiles import LONG_ROW, TiledGram
 
 
@@ -71,7 +71,7 @@ class Condensed(SparseLdl):
             BandShape(length, width, border, positives),
             BandShape(0, 0, length + border, length + positives),
         )
-        self._set_shape(min(shapes, key=lambda shape: np.dot(shape.costs(), (1, 5))))
+        self._set_shape(min(shapes, key=lambda shape: np.dot(shape.costs(), (1, SOLVES))))
         if self.prepare_cost > most:
             return
         gone, counts = np.flatnonzero(is_gone), np.bincount(owners, minlength=signs.size)

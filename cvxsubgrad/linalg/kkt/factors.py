@@ -86,12 +86,14 @@ class BySparseLdl(Factor):
         rows, cols = entries.col.astype(np.int32), (entries.row + n).astype(np.int32)
         pattern = Pattern(rows, cols, np.repeat([1.0, -1.0], [n, m]))
         self.analysis = shared_analysis(pattern, matrix.pattern_memo)
-        self.search(0.0)
+        self._take_best()
 
     def search(self, most: float) -> None:
         """Take the best factor that `SparseAnalysis.search` finds."""
-        if most:
-            self.analysis.search(most)
+        self.analysis.search(most)
+        self._take_best()
+
+    def _take_best(self) -> None:
         self._ldl = ldl = self.analysis.best()
         self.prepare_cost, self.solve_cost = ldl.prepare_cost, ldl.solve_cost
         self.description, self.entries = ldl.description, ldl.fill[0]

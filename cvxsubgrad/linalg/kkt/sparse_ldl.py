@@ -16,6 +16,9 @@ from scipy.sparse.linalg import splu
 from ..arrays import Array, SparseMatrix, largest
 from ..operators.base import CALL_COST, SPARSE_ENTRY_COST
 
+#: A factor is priced with so many solves, as in one Newton step.
+SOLVES = 5
+
 
 class Pattern(NamedTuple):
     rows: Array
