@@ -1,9 +1,11 @@
 """The factors for bands, borders, blocks and light unknowns, against the matrix they stand for."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from cvxsubgrad.linalg.kkt.analysis import SparseAnalysis
 from cvxsubgrad.linalg.kkt.cholesky import Cholesky, signed_root
@@ -127,6 +129,16 @@ def test_a_large_cholesky_factor_in_either_precision(precision, rng):
     root, answer = rng.normal(size=(300, 900)), 1e60 * rng.normal(size=300)
     factor = Cholesky(root @ root.T, precision=precision)
     assert factor.solve(root @ (answer @ root)) == pytest.approx(answer, abs=1e56)
+
+
+def test_only_the_blas_of_scipy_is_held_to_one_thread():
+    with threadpool_limits(2):
+        before = {own["filepath"]: own["num_threads"] for own in threadpool_info()}
+        with calling_scipy(1e8):
+            during = {own["filepath"]: own["num_threads"] for own in threadpool_info()}
+    for path, count in before.items():
+        is_own = {"scipy", "scipy.libs"} & {*Path(path).parts[-3:]}
+        assert during[path] == (1 if is_own else count)
 
 
 def test_thread_counts_are_as_they_were_after_nested_calls_and_an_error():
