@@ -64,7 +64,8 @@ class Polish:
                 return dual
             if perf_counter() >= deadline:
                 break
-            direction = split.lifted(-np.linalg.solve(self._hessian(before, dual), residual))
+            factor = Cholesky(self._hessian(before, dual), overwrite=True)
+            direction = split.lifted(-factor.solve(residual))
             before, dual = self._searched(before, direction, float(residual @ direction[:n]))
         return None
 

@@ -77,13 +77,32 @@ def test_a_chain_of_dense_products_is_spelled_out(pair):
         assert chain.nested or not all(isinstance(link.operator, Dense) for link in chain.links)
 
 
-@pytest.mark.parametrize("side", [1, 200, 300, 513])
-def test_cholesky_solves_whole_and_by_blocks(side, rng):
+@pytest.mark.parametrize("side", [0, 1, 200, 513])
+def test_cholesky_solves_in_uneven_units(side, rng):
     root, vector = rng.normal(size=(side, 2 * side)), rng.normal(size=side)
     root *= rng.lognormal(0, 3, (side, 1))
     assert Cholesky(root @ root.T).solve(root @ (root.T @ vector)) == pytest.approx(
         vector, abs=1e-6
     )
+
+
+def test_cholesky_raises_the_diagonal_of_a_singular_matrix_in_place(rng):
+    root = rng.normal(size=(60, 40))
+    image = root @ rng.normal(size=40)
+    answer = Cholesky(root @ root.T, overwrite=True).solve(image)
+    assert root @ (answer @ root) == pytest.approx(image, abs=1e-6)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("share", [0.0, 0.01, 0.15, 1.0])
+def test_dense_products_with_vectors_that_are_mostly_zero(share, order, rng):
+    matrix = np.asarray(rng.normal(size=(700, 1100)), order=order)
+    y, x = (rng.normal(size=size) * (rng.random(size) < share) for size in matrix.shape)
+    own = Dense(matrix)
+    pairs = (own, matrix), (own.squared(), matrix**2), (own.absolute(), np.abs(matrix))
+    for operator, entries in pairs:
+        np.testing.assert_allclose(operator.apply(x), entries @ x, atol=1e-10)
+        np.testing.assert_allclose(operator.adjoint(y), y @ entries, atol=1e-10)
 
 
 @pytest.mark.parametrize("unit", [1e-30, 1.0, 1e30])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import lru_cache
 
@@ -14,14 +14,13 @@ from ..operators.base import BLOCKED_FLOP_COST, CALL_COST, DENSE_ENTRY_COST
 from ..operators.dense import row_chunks
 from ..threads import calling_scipy
 
-_WHOLE_SIDE, _BLOCK = 256, 128
 _SINGLE_CONDITION, _SINGLE_SIDE = 1e4, 500
 #: Shares of itself, times the side, that the diagonal is raised by until a factor exists.
 SHIFTS = (0.0, 1e-14, 1e-12, 1e-10, 1e-8)
 
 
 class Cholesky:
-    """Solves by substitution over blocks, with the inverse of each block on the diagonal."""
+    """The factor of a matrix whose diagonal has been scaled to ones."""
 
     def __init__(
         self,
@@ -35,7 +34,7 @@ class Cholesky:
         unit: Array = matrix if overwrite else np.empty(matrix.shape, precision)
         for at in row_chunks(*matrix.shape):
             np.multiply(matrix[at] * scale, scale[at, None], out=unit[at])
-        self._adopt(lower_root(unit, least_shift, overwrite=True))
+        self._lower = lower_root(unit, least_shift, overwrite=True)
 
     @classmethod
     def of_rows(cls, chunks: Iterable[Array]) -> Cholesky:
@@ -48,32 +47,21 @@ class Cholesky:
         upper = _triangle_of([next(chunks)])
         for chunk in chunks:
             upper = _triangle_of([upper, chunk])
+        if not upper.diagonal().all():
+            raise np.linalg.LinAlgError("a triangular factor is singular")
         factor = cls.__new__(cls)
         factor._scale = 1 / column_norms(upper)
-        factor._adopt((upper * factor._scale).T)
+        factor._lower = np.asfortranarray((upper * factor._scale).T)
         return factor
 
-    def _adopt(self, lower: Array) -> None:
-        side, self._precision = len(lower), lower.dtype
-        step = side if side <= _WHOLE_SIDE else _BLOCK
-        spans = [slice(first, first + step) for first in range(0, side, step or 1)]
-        self._blocks = [
-            (at, _inverse_of_lower(lower[at, at]), lower[at, : at.start].copy()) for at in spans
-        ]
-
     def solve(self, vector: Array) -> Array:
-        if len(self._blocks) == 1:
-            inverse = self._blocks[0][1]
-            return inverse.dot(vector * self._scale).dot(inverse) * self._scale
-        answer = vector * self._scale
+        lower, answer = self._lower, vector * self._scale
+        if not answer.size:
+            return answer
+        if lower.dtype == np.float64:
+            return _substituted(blas.dtrsv, lower, answer) * self._scale
         unit = largest(answer) or 1.0
-        answer = (answer / unit).astype(self._precision, copy=False)
-        for at, inverse, left in self._blocks:
-            answer[at] = inverse.dot(answer[at] - left @ answer[: at.start])
-        for at, inverse, left in reversed(self._blocks):
-            answer[at] = answer[at].dot(inverse)
-            answer[: at.start] -= answer[at] @ left
-        return answer * (unit * self._scale)
+        return _substituted(blas.strsv, lower, answer / unit) * (unit * self._scale)
 
     def condition(self) -> float:
         """About the norm of the inverse, once the diagonal is scaled to ones."""
@@ -86,6 +74,12 @@ class Cholesky:
         """Of the factor and of a solve."""
         prepare = 20 * CALL_COST + 5.0 * side**2 + 0.3 * BLOCKED_FLOP_COST * side**3
         return prepare + 1000.0 * side, DENSE_ENTRY_COST * side**2 + 50.0 * side
+
+
+def _substituted(trsv: Callable[..., Array], lower: Array, vector: Array) -> Array:
+    """`(L Lᵀ)⁻¹ vector`, which it uses up. This routine starts no threads."""
+    forward = trsv(lower, vector, lower=True, overwrite_x=True)
+    return trsv(lower, forward, lower=True, trans=1, overwrite_x=True)
 
 
 def _triangle_of(parts: list[Array]) -> Array:
@@ -132,7 +126,8 @@ def inverse_root(matrices: Array) -> Array:
 def lower_root(matrix: Array, least_shift: float = 0.0, overwrite: bool = False) -> Array:
     """L with `L Lᵀ = matrix`, of which the lower triangle is read.
 
-    With `overwrite` it must be symmetric, and what L holds above its diagonal is of no use.
+    With `overwrite` it must be symmetric, and L is in Fortran's order, with
+    nothing of use above its diagonal.
     """
     side, diagonal = len(matrix), np.abs(matrix.diagonal())
     factorise = lapack.spotrf if matrix.dtype == np.float32 else lapack.dpotrf
@@ -141,14 +136,15 @@ def lower_root(matrix: Array, least_shift: float = 0.0, overwrite: bool = False)
             own = np.array(matrix, order="C")
         else:
             # A failure leaves the other triangle as it was.
-            own = np.triu(matrix).T.copy() if attempt else matrix
+            own = np.tril(matrix).T.copy() if attempt else matrix
         # Far below rounding, this keeps entries that decay from turning subnormal and slow.
         own += 1e3 * np.finfo(own.dtype).tiny ** 0.5 * diagonal.min(initial=1.0)
         np.fill_diagonal(own, diagonal * (1 + max(shift, least_shift) * side))
         with calling_scipy(side**3 / 3):
-            upper, failed = factorise(own.T, clean=not overwrite, overwrite_a=True)
-        if not failed and np.isfinite(upper.diagonal()).all():
-            return upper.T
+            # LAPACK's lower form is half as quick again, and symmetry allows it without a copy.
+            root, failed = factorise(own.T, lower=overwrite, clean=not overwrite, overwrite_a=True)
+        if not failed and np.isfinite(root.diagonal()).all():
+            return root if overwrite else root.T
     raise np.linalg.LinAlgError("a Gram matrix is not positive definite")
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,12 +13,35 @@ from .base import CALL_COST, DENSE_ENTRY_COST, Operator
 _CHUNK_ENTRIES = 1 << 17
 _LARGEST_COPY = 1 << 25
 _SINGLE_RANGE = 1e25
+# What copying an entry out costs, in products with one: along a row of memory and across. Timed.
+_COPY_ALONG, _COPY_ACROSS = 4, 32
+# The same for taking its square or its magnitude.
+_MAPPING = 2
 
 
 def row_chunks(rows: int, cols: int, least: int = 1) -> Iterator[slice]:
     """Slices small enough that a temporary copy of one stays in cache."""
     step = max(_CHUNK_ENTRIES // max(cols, 1), least)
     return (slice(first, first + step) for first in range(0, rows, step))
+
+
+def _few_rows(matrix: Array, vector: Array, mapping: int = 0) -> Array | None:
+    """Those that `vector @ matrix` needs, if it is quicker to copy them out than to read all."""
+    if matrix.size < _CHUNK_ENTRIES:
+        return None
+    copying = _COPY_ALONG if matrix.strides[1] <= matrix.strides[0] else _COPY_ACROSS
+    is_used = vector != 0
+    are_few = np.count_nonzero(is_used) * (copying + 1 + mapping) < vector.size * (1 + mapping)
+    return np.flatnonzero(is_used) if are_few else None
+
+
+def _sum_of_rows(
+    matrix: Array, vector: Array, rows: Array, function: Callable[[Array], Array] = np.asarray
+) -> Array:
+    total = np.zeros(matrix.shape[1])
+    for chunk in row_chunks(rows.size, total.size):
+        total += vector[rows[chunk]] @ function(matrix[rows[chunk]])
+    return total
 
 
 class Dense(Operator):
@@ -29,9 +52,13 @@ class Dense(Operator):
         self.cost = CALL_COST + DENSE_ENTRY_COST * matrix.size
 
     def apply(self, vector: Array) -> Array:
+        if (columns := _few_rows(self.matrix.T, vector)) is not None:
+            return _sum_of_rows(self.matrix.T, vector, columns)
         return self.matrix.dot(vector)
 
     def adjoint(self, vector: Array) -> Array:
+        if (rows := _few_rows(self.matrix, vector)) is not None:
+            return _sum_of_rows(self.matrix, vector, rows)
         return vector.dot(self.matrix)
 
     def sparse(self) -> SparseMatrix:
@@ -95,17 +122,22 @@ class _Mapped(Operator):
         )
 
     def apply(self, vector: Array) -> Array:
-        chunks = row_chunks(*self.shape)
-        return np.concatenate(
-            [np.zeros(0), *(self.function(self.matrix[at]) @ vector for at in chunks)]
-        )
+        return self._times(vector, self.matrix.T)
 
     def adjoint(self, vector: Array) -> Array:
-        total, used = np.zeros(self.shape[1]), np.flatnonzero(vector)
-        is_sparse = 2 * used.size < vector.size
-        for chunk in row_chunks(used.size if is_sparse else vector.size, self.shape[1]):
-            rows = used[chunk] if is_sparse else chunk
-            total += vector[rows] @ self.function(self.matrix[rows])
+        return self._times(vector, self.matrix)
+
+    def _times(self, vector: Array, matrix: Array) -> Array:
+        """`vector @ function(matrix)`, read in the order of memory."""
+        if (rows := _few_rows(matrix, vector, _MAPPING)) is not None:
+            return _sum_of_rows(matrix, vector, rows, self.function)
+        total = np.zeros(matrix.shape[1])
+        if matrix.strides[1] <= matrix.strides[0]:
+            for at in row_chunks(len(matrix), 4 * total.size):
+                total += vector[at] @ self.function(matrix[at])
+        else:
+            for at in row_chunks(total.size, 4 * len(matrix)):
+                total[at] = vector @ self.function(matrix[:, at])
         return total
 
 
