@@ -8,7 +8,7 @@ from .arrays import TINY, Array
 
 #: Nanoseconds for the calls of one search, however few its entries. Timed.
 ROOT_COST = 300_000.0
-_MAX_STEPS = 100
+MOST_ROOT_STEPS = 100
 
 
 def increasing_root(
@@ -27,7 +27,7 @@ def increasing_root(
     point = (low + high) / 2 if guess is None else guess
     last = before_last = high - low
     with np.errstate(all="ignore"):
-        for _ in range(_MAX_STEPS):
+        for _ in range(MOST_ROOT_STEPS):
             value, slope = function(point)
             move = value / slope
             size = np.abs(move)

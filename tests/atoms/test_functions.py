@@ -116,6 +116,16 @@ def test_the_shortcuts_for_one_long_column_agree_with_the_batch(function, rng):
     assert alone == pytest.approx(function.prox(batch, step)[:, :1], abs=1e-10)
 
 
+@pytest.mark.parametrize("guess", [np.nan, -1e9, 0.0, 1.2])
+@pytest.mark.parametrize("shape", [(50, 1), (3000, 1), (50, 4)])
+def test_a_sum_of_largest_finds_its_threshold_from_any_guess(shape, guess, rng):
+    batch, step = rng.normal(size=shape).round(1), rng.lognormal(0, 3, shape)
+    roots = np.full(shape[1], guess)
+    point = SumLargest(7.5).warm_prox(batch, step, roots)
+    assert ((batch - point) / step).sum(axis=0) == pytest.approx(7.5, rel=1e-9)
+    assert point == pytest.approx(np.clip(roots, batch - step, batch))
+
+
 @pytest.mark.parametrize("spread", [0.1, 10.0, 1e4])
 @pytest.mark.parametrize("step_size", [1e-30, 1e-4, 1.0, 100.0, 1e6])
 @pytest.mark.parametrize(

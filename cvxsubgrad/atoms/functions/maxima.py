@@ -105,7 +105,7 @@ class SumLargest(_SortedSum, Levelled):
 
     count: float
     name = "sum of largest"
-    decomposes_in_place = True
+    decomposes_in_place = has_roots = True
     subgradient_range = (0.0, 1.0)
 
     @property
@@ -116,8 +116,11 @@ class SumLargest(_SortedSum, Levelled):
         return np.clip(self.count - np.arange(size), 0.0, 1.0)
 
     def prox(self, batch: Array, step: Array) -> Array:
-        threshold = capped_threshold(batch, step, self.count)
-        return np.maximum(np.minimum(batch, threshold), batch - step)
+        return self.warm_prox(batch, step, np.full(batch.shape[1], np.nan))
+
+    def warm_prox(self, batch: Array, step: Array, roots: Array) -> Array:
+        roots[:] = capped_threshold(batch, step, self.count, roots)
+        return np.maximum(np.minimum(batch, roots), batch - step)
 
     def conjugate(self, dual: Array) -> Array:
         return capped_simplex_indicator(dual, self.count)
