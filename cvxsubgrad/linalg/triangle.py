@@ -25,9 +25,13 @@ class Triangle:
 
     def unpack(self, batch: Array) -> Array:
         """Packed columns to a stack of matrices."""
+        if batch.shape[1] == 1:
+            return (batch[:, 0] / self.weights)[self.position][None]
         return (batch.T / self.weights).take(self.position, axis=1)
 
     def pack(self, matrices: Array) -> Array:
+        if len(matrices) == 1:
+            return (matrices.ravel()[self._flat] * self.weights)[:, None]
         return (matrices.reshape(len(matrices), -1).take(self._flat, axis=1) * self.weights).T
 
     def eigen(self, batch: Array) -> tuple[Array, Array]:

@@ -65,6 +65,8 @@ class _NewtonParameters:
     entry_cost: float = 200.0
     #: Of a step that nobody notices, so that more of them may sharpen the answer.
     cheap_step: float = 1e7
+    #: Of a run that nobody notices, so that it waits for its duals at any tolerance.
+    unnoticed_run: float = 2e7
     #: Of a factorisation that is not made again for the sake of one correction.
     costly_factor: float = 1e8
     #: A run is priced at so many steps for each factor of e in the barrier's degree, and at no

@@ -154,7 +154,8 @@ class NewtonSolver:
             )
             if reporter.closes_gap(iterate):
                 self._closed_at = min(self._closed_at, self.steps)
-                is_hurried = self._is_costly and not self.task.tolerance.waits_for_duals
+                is_noticed = self.steps * self.problem.step_cost > PARAMETERS.unnoticed_run
+                is_hurried = is_noticed and not self.task.tolerance.waits_for_duals
                 patience = 0 if is_hurried else PARAMETERS.settling_steps
                 iterate.is_final = self.steps >= self._closed_at + patience or (
                     reporter.has_settled(iterate, earlier_dual) and self._is_sharp(path, primal)

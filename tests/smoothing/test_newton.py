@@ -5,6 +5,7 @@ from dataclasses import replace
 import cvxpy as cp
 import families
 import numpy as np
+import panel
 import pytest
 from atom_table import CURVED
 from support import assert_solves, optimum
@@ -123,3 +124,9 @@ def test_an_earlier_iterate_keeps_its_dual_for_a_method_that_returns_to_it():
 def test_a_pivot_lost_between_free_variables_and_equations_is_regularised(seed):
     result = cs.solve(families.build("power_flow", seed, 0.15), "smoothing", tol=1e-7)
     assert result.status == cp.OPTIMAL
+
+
+def test_a_loose_tolerance_ends_a_run_of_some_length_once_its_gap_closes():
+    result = cs.solve(panel.build("max_eigenvalue", seed=2), "smoothing", tol=1e-4)
+    is_closed = result.history.value - result.history.bound <= 1e-4 * result.value
+    assert (result.status, result.proved, is_closed.sum()) == (cp.OPTIMAL, True, 1)
