@@ -42,6 +42,8 @@ class _Parameters:
     weight_smoothing: float = 0.7
     #: The same while the primal weight keeps moving one way. Measured.
     steady_weight_smoothing: float = 1.0
+    #: What PDHG's balance leans by if one side alone is strongly convex. Measured.
+    convex_side_lean: float = 1.5
     #: The most that one restart changes the primal weight by. Measured.
     largest_weight_change: float = 30.0
     #: How far the primal weight may fall below ‖dual‖ / ‖point‖. Measured.

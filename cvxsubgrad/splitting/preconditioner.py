@@ -11,6 +11,7 @@ way: an active constraint comes to be enforced, and a slack one to be ignored.
 
 from __future__ import annotations
 
+from functools import cached_property
 from math import inf
 
 import numpy as np
@@ -115,7 +116,19 @@ class Preconditioner:
         primal = primal_length(point_move, self.equilibration[:n]) * root
         dual = dual_length(dual_move, self.equilibration[n:]) / root
         if primal > 0 and dual > 0:
-            self._rebalance(primal, dual)
+            self._rebalance(primal, dual * self._lean)
+
+    @cached_property
+    def _lean(self) -> float:
+        """The side that is strongly convex contracts by itself, and does with shorter steps.
+
+        Chambolle and Pock, "A first-order primal-dual algorithm", 2011, section 5.1, shorten them
+        without end. The dual is strongly concave if the rows' terms are smooth.
+        """
+        split = self.split
+        is_curved = not self._learns[: split.columns].any()
+        is_smooth = all(term.function.smooth for term in split.row_terms)
+        return PARAMETERS.convex_side_lean ** (is_curved - is_smooth)
 
     def learn_entrywise(self, point_move: Array, dual_move: Array, in_use: Array) -> None:
         """It uses up the two moves."""

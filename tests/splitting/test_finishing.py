@@ -125,3 +125,11 @@ def test_active_columns_whose_duals_are_off_by_rounding_are_held_for_the_bound(r
     dual = np.append(columns, rows + 1e-4 * rng.normal(size=60))
     bound = DualCorrector(split, np.ones(90)).bound(split.lifted(x.value), dual)
     assert 0 <= result.value - bound < 1e-6
+
+
+def test_leaning_toward_a_strongly_convex_side_saves_iterations(monkeypatch):
+    def iterations(lean):
+        set_parameters(monkeypatch, convex_side_lean=lean, cheap_cost=0, cheap_iterations=0)
+        return cs.solve(panel.build("tv_denoising", 1, 0.15), "splitting", tol=1e-4).iterations
+
+    assert iterations(1.5) < iterations(1.0) < iterations(1 / 1.5)
