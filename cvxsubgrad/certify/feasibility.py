@@ -92,9 +92,13 @@ def _of_broken(
         return float(least)
     if tape.constraining_products:
         terms = all_terms()[at] + constants
+    ratios = relative_violation(excess, terms, 0.0, sides)
+    # Larger sides and floors only lower a ratio, so they matter only if they lower the worst.
+    if constants[worst := ratios.argmax()] and terms[worst] <= sides[worst]:
+        return float(ratios[worst])
     if (terms > sides).any():
         sides = sweep.side_sizes()[owners]
-    ratios = relative_violation(excess, terms, 0.0, sides)
+        ratios = relative_violation(excess, terms, 0.0, sides)
     if not constants[ratios.argmax()] and ratios.max() > max(2 * (excess / sides).max(), 1e-14):
         floors = tape.floors(rows, ROW_FLOOR)[at]
         if (floors > sides).any():

@@ -90,9 +90,9 @@ class KktEvaluator:
         split, excess = self.split, None
         x, sweep = nudged_inside(self.tape, split.variable_box, split.variables(point))
         if (violation := violation_of(sweep)) > 1e-15:
-            columns, kept = point[: split.columns].copy(), split.variable_columns >= 0
-            columns[split.variable_columns[kept]] = x[kept]
-            excess = np.abs(split.lifted(columns) - point) * self._restricted
+            excess = split.lifted(split.columns_with(x, point))
+            np.abs(np.subtract(excess, point, out=excess), out=excess)
+            excess *= self._restricted
         return PrimalResiduals(x, sweep.value, violation, not sweep.breaches, excess, point)
 
     def __call__(self, point: Array, dual: Array, pushed: Array) -> KktResiduals:

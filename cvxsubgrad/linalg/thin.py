@@ -34,6 +34,11 @@ def is_uniform(array: Array) -> bool:
     return array.size > 1 and not any(s for s, n in zip(array.strides, array.shape) if n > 1)
 
 
+def least_view(array: Array) -> Array:
+    """The one number of a view of one number, which broadcasts alike; else the array."""
+    return array[(slice(1),) * array.ndim] if is_uniform(array) else array
+
+
 def indices(array: Array) -> Array:
     if array.size < LARGE or not array.flags.writeable:
         return array

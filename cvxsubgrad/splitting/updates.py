@@ -72,7 +72,7 @@ class PdhgStep(SplittingStep):
     def __init__(self, split: Split, size: float) -> None:
         """`size` is the norm of the equilibrated matrix."""
         free = Term(ANYWHERE, slice(0, split.free), (1, split.free))
-        super().__init__(split, [free, *split.terms])
+        super().__init__(split, [free, *split.terms] if split.free else split.terms)
         self.size, self._image = size, np.empty(self.n)
         self._pair: tuple[Array, Array] | None = None
         self._cost = split.cost if split.cost.any() else None

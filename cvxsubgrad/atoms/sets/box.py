@@ -30,8 +30,12 @@ class Box(Set):
     def __init__(self, lower: Array, upper: Array) -> None:
         self.lower, self.upper = lower, upper
         self._any_lower, self._any_upper = np.isfinite(lower).any(), np.isfinite(upper).any()
+        # NumPy's `clip` is three times as quick as its `maximum` for one number, and else slower.
+        self._is_uniform = all(thin.least_view(end).size == 1 for end in (lower, upper))
 
     def project(self, batch: Array) -> Array:
+        if self._is_uniform:
+            return batch.clip(self.lower, self.upper)
         if not self._any_lower:
             return np.minimum(batch, self.upper)
         raised = np.maximum(batch, self.lower)
@@ -78,7 +82,7 @@ class Box(Set):
         return True
 
     def dual_margins(self, batch: Array, dual: Array) -> tuple[Array, Array]:
-        at_lower, at_upper = self.lower == 0, self.upper == 0
+        at_lower, at_upper = (thin.least_view(end) == 0 for end in (self.lower, self.upper))
         low, high = np.where(at_lower, -np.inf, 0.0), np.where(at_upper, np.inf, 0.0)
         return interval_margins(dual, low, high, (at_lower | at_upper) & (batch == 0))
 

@@ -53,10 +53,12 @@ def _find_lines(draft: Draft) -> _Lines | None:
         return None
     rows, uses = draft.rows, draft.uses
     fits &= (uses.beside_rows == 0) & (uses.rows > 0)
+    if fits.any():
+        fits[rows.cols[draft.is_equality[rows.rows]]] = False
     if not fits.any():
         return None
     at = np.flatnonzero(fits[rows.cols])
-    is_against = draft.is_equality[rows.rows[at]] | (rows.vals[at] * draft.cost[rows.cols[at]] > 0)
+    is_against = rows.vals[at] * draft.cost[rows.cols[at]] > 0
     fits[rows.cols[at[is_against]]] = False
     if not (at := at[fits[rows.cols[at]]]).size:
         return None

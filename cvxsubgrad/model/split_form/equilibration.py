@@ -12,6 +12,7 @@ from .split import Split
 
 _RUIZ_PASSES = 10
 _SMOOTH_PASSES = 2
+_EVEN_ROWS = 5.0
 
 
 def equilibrated(split: Split) -> Array:
@@ -25,7 +26,11 @@ def equilibrated(split: Split) -> Array:
             sizes[:n] = squares.adjoint(scale[n:] ** 2) * scale[:n] ** 2
             scale /= np.sqrt(_shared(split, sizes))
             sizes[:n], sizes[n:] = 1.0, squares.apply(scale[:n] ** 2) * scale[n:] ** 2
-            scale /= np.sqrt(_shared(split, sizes))
+            lengths = np.sqrt(_shared(split, sizes))
+            scale /= lengths
+            # Another pass could change the columns' proportions by no more than the rows' spread.
+            if lengths[n:].max(initial=0.0) <= _EVEN_ROWS * lengths[n:].min(initial=np.inf):
+                break
     else:
         entries = matrix.head.linear
         rows, cols, sizes = entries.rows + n, entries.cols, np.abs(entries.vals)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...atoms.sets.box import ANYWHERE, Box
 from ...linalg import thin
-from ...linalg.arrays import Array
+from ...linalg.arrays import Array, Where, compact
 from ...linalg.operators.chain import Chain
 from ..presolve.postsolve import Postsolve
 from .term import Term
@@ -110,6 +110,17 @@ class Split:
             return point[self.variable_columns]
         known = self.column_slots < self.postsolve.width
         return self.postsolve.variables(self.column_slots[known], point[: self.columns][known])
+
+    def columns_with(self, x: Array, point: Array) -> Array:
+        """A point's columns, with `x` for those that are variables of the model."""
+        columns, (variables, places) = point[: self.columns].copy(), self._variable_places
+        columns[places] = x[variables]
+        return columns
+
+    @cached_property
+    def _variable_places(self) -> tuple[Where, Where]:
+        kept = np.flatnonzero(self.variable_columns >= 0)
+        return compact(kept), compact(self.variable_columns[kept])
 
     def multipliers(self, dual: Array, objective: float = 1.0) -> Array:
         """Of the model's constraints. `objective` is zero if the dual is a ray."""
