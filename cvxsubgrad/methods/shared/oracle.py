@@ -34,6 +34,8 @@ class OracleAnswer:
     normal: Array | None = None
     #: What each of the two cuts gains from `x` back to the equations. Projected slopes miss it.
     lifts: tuple[float, float] = (0.0, 0.0)
+    #: How long the error in each of the two slopes may be, from the frame and the projection.
+    blurs: tuple[float, float] = (0.0, 0.0)
     #: The length of the objective's subgradient, in the model's own coordinates.
     norm: float = nan
 
@@ -96,6 +98,13 @@ class FirstOrderOracle:
         if frame is None or frame.ndim == 1:
             return 0.0
         return 2e-16 * float(np.linalg.cond(frame / np.linalg.norm(frame, axis=1, keepdims=True)))
+
+    @cached_property
+    def _blur_share(self) -> float:
+        """`precision`, and what a projection onto the equations adds to it."""
+        if self.hull is None or not self.projects_cuts:
+            return self.precision
+        return self.precision + 2e-16 * self.hull.condition
 
     def to_model(self, x: Array) -> Array:
         frame = self.frame
@@ -165,6 +174,9 @@ class FirstOrderOracle:
         if self.frame is not None:
             normal = None if answer.normal is None else self._pulled(answer.normal)
             answer = replace(answer, subgradient=self._pulled(answer.subgradient), normal=normal)
+        if share := self._blur_share:
+            steepness = 0.0 if answer.normal is None else length(answer.normal)
+            answer = replace(answer, blurs=(share * length(answer.subgradient), share * steepness))
         if self.hull is None or not self.projects_cuts:
             return answer
         back, normal = self.hull.project(answer.x) - answer.x, answer.normal
