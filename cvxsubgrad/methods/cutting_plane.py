@@ -14,7 +14,7 @@ from ..atoms.sets.box import Box
 from ..certify.minorant import Minorant
 from ..engine.iterate import Iterate, Task
 from ..engine.method import Method
-from ..linalg.arrays import Array
+from ..linalg.arrays import Array, SparseMatrix
 from ..linalg.linear_program import highs_options
 from ..model.model import FlatModel
 from .shared import needs
@@ -72,27 +72,40 @@ def _master(
     values, flags = cuts.values_at(at), cuts.of_objective
     if not flags.any():
         return None
-    level, norms = values[flags].max(), np.maximum(np.abs(cuts.subgradients).max(axis=1), 1e-300)
-    unit = float(np.median(norms[flags])) if np.median(norms[flags]) > 1e-300 else 1.0
-    norms = np.where(flags, np.maximum(norms, unit), norms)
-    rows = sp.vstack([cuts.subgradients / norms[:, None], sides])
+    # HiGHS gets a unit box and rows of unit size, so that its tolerances mean the same in any
+    # units.
+    widths = np.where(box.upper > box.lower, box.upper - box.lower, 0.0)
+    level, norms = values[flags].max(), np.abs(cuts.subgradients * widths).max(axis=1)
+    unit = float(np.median(norms[flags])) or float(norms[flags].max()) or 1.0
+    norms = np.where(flags, np.maximum(norms, unit), np.where(norms > 0, norms, 1.0))
+    (limits, limit_norms), (ties, tie_norms) = _evened(sides, widths), _evened(equations, widths)
+    rows = sp.vstack([cuts.subgradients * widths / norms[:, None], limits])
     height = np.append(-unit * flags / norms, np.zeros(ends.size))[:, None]
+    room = np.append((level * flags - values) / norms, (ends - sides @ at) / limit_norms)
+    ranges = np.array([box.lower - at, box.upper - at]) / np.where(widths > 0, widths, np.inf)
     answer = linprog(
         np.eye(1, at.size + 1, at.size)[0],
-        sp.hstack([rows, height]), np.append((level * flags - values) / norms, ends - sides @ at),
-        sp.hstack([equations, np.zeros((targets.size, 1))]), targets - equations @ at,
-        bounds=[*zip(box.lower - at, box.upper - at), (None, None)], options=highs_options(),
+        sp.hstack([rows, height]), room,
+        sp.hstack([ties, np.zeros((targets.size, 1))]), (targets - equations @ at) / tie_norms,
+        bounds=[*ranges.T, (None, None)], options=highs_options(),
     )  # fmt: skip
     if answer.status != 0:
         return None
-    duals, free = np.maximum(-answer.ineqlin.marginals, 0.0), -answer.eqlin.marginals
-    weights, on_sides = duals[: cuts.count] / norms, duals[cuts.count :]
+    duals, free = np.maximum(-answer.ineqlin.marginals, 0.0), -answer.eqlin.marginals / tie_norms
+    weights, on_sides = duals[: cuts.count] / norms, duals[cuts.count :] / limit_norms
     total = weights @ flags
     value = weights @ values + on_sides @ (sides @ at - ends) + free @ (equations @ at - targets)
     subgradient = (weights @ cuts.subgradients + on_sides @ sides + free @ equations) / total
     corner = np.where(subgradient > 0, box.lower, box.upper)
     return (
-        at + answer.x[:-1],
+        at + widths * answer.x[:-1],
         Minorant(at, float(value / total), subgradient).least_at(corner),
         weights / total,
     )
+
+
+def _evened(rows: SparseMatrix, widths: Array) -> tuple[SparseMatrix, Array]:
+    """The rows for variables in units of `widths`, each over its own size, and those sizes."""
+    sizes = abs(rows) @ widths
+    sizes[sizes == 0] = 1.0
+    return sp.diags_array(1 / sizes) @ rows @ sp.diags_array(widths), sizes

@@ -111,6 +111,18 @@ def test_kinds_of_fault_that_the_long_form_finds(seed, change, algorithm):
     assert algorithm != "auto" or statuses[cp.OPTIMAL]
 
 
+@pytest.mark.parametrize("change", ["rescaled", "shifted"])
+def test_kelley_solves_linear_programs_in_any_units(change):
+    seeds = [seed for seed in range(40) if Case(seed).kind.__name__ in ("packing_lp", "boxed_lp")]
+    assert statuses_of(seeds, change, algorithm="cutting_plane", max_iters=200).keys() == {
+        cp.OPTIMAL
+    }
+
+
+def test_the_error_in_a_slope_counts_from_where_its_cut_was_taken():
+    assert statuses_of([10241], "collinear", algorithm="r_algorithm", max_iters=1500).total()
+
+
 @pytest.mark.parametrize("algorithm", ["auto", "splitting"])
 @pytest.mark.parametrize("seed", [2, 3, 5, 12, 13, 15, 22, 23])
 def test_dual_values_are_within_a_thousandth(seed, algorithm):
