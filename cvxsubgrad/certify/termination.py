@@ -81,8 +81,12 @@ class Tolerance:
         least = min(abs(value), abs(bound)) if value * bound > 0 else 0.0
         if width <= self.tol * least or least >= 1:
             return width <= self.tol * least
-        # The floor is for an f* that may be zero, and not for one that is known to be small.
-        return width <= (self.allowed_gap(value, bound) if least <= width else self._levels[1])
+        # The floor is for an f* that may be zero, and not for one that is known to be small. A
+        # point that beats zero shows that. So does a bound, but rounding can put one just above.
+        resolution = self._levels[1]
+        beats_zero = least > 0 and value + 2 * shortfall < -resolution
+        may_be_zero = least <= width and not beats_zero
+        return width <= (self.allowed_gap(value, bound) if may_be_zero else resolution)
 
     def residuals_pass(
         self,

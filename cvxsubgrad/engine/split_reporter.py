@@ -55,8 +55,14 @@ class SplitReporter:
         )
         tolerance, least = self.task.tolerance, self.bound_of_zero
         # A zero dual says nothing of what a violation is worth, so there must be next to none.
-        if tolerance.gap_is_closed(primal.value, least, primal.violation, 0.0) and (
-            not self.has_objective or primal.violation <= tolerance.tol**2
+        is_feasible = not self.has_objective or primal.violation <= tolerance.tol**2
+        # The floor can span a gap around zero, with the value nowhere near a `least` below it.
+        gap = abs(primal.value - least)
+        is_reached = min(gap, abs(least)) <= tolerance.tol * max(gap, abs(least))
+        if (
+            is_feasible
+            and is_reached
+            and tolerance.gap_is_closed(primal.value, least, primal.violation, 0.0)
         ):
             iterate.bound, iterate.shortfall, iterate.is_final = max(least, self.bound), 0.0, True
             zero = np.append(-self.split.cost, np.zeros(self.split.matrix.shape[0]))

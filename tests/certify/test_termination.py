@@ -44,6 +44,12 @@ def test_the_floor_moves_with_the_units_and_is_at_most_one(factor, inside, unit)
 def test_the_floor_does_not_loosen_an_optimum_that_is_known_not_to_be_zero():
     small = 0.5 * TOL * OBJECTIVE_FLOOR
     assert not tolerance(1.0).gap_is_closed(small, 0.9 * small, 0, 0)
+    assert not tolerance(1.0).gap_is_closed(-0.1 * small, -small, 0, 0)
+
+
+def test_a_value_that_only_its_violation_puts_below_zero_keeps_the_floor():
+    small = 0.5 * TOL * OBJECTIVE_FLOOR
+    assert tolerance(1.0).gap_is_closed(-0.1 * small, -small, TOL, 0.1 * small)
 
 
 @EDGES
