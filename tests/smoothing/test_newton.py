@@ -130,3 +130,10 @@ def test_a_loose_tolerance_ends_a_run_of_some_length_once_its_gap_closes():
     result = cs.solve(panel.build("max_eigenvalue", seed=2), "smoothing", tol=1e-4)
     is_closed = result.history.value - result.history.bound <= 1e-4 * result.value
     assert (result.status, result.proved, is_closed.sum()) == (cp.OPTIMAL, True, 1)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_semidefinite_program_is_proved_to_nine_digits(seed):
+    problem = panel.build("max_eigenvalue", seed, 0.3)
+    result = cs.solve(problem, "smoothing", tol=1e-9)
+    assert (result.status, result.proved) == (cp.OPTIMAL, True) and result.iterations <= 16

@@ -26,10 +26,6 @@ class Scaling:
     def adjoint(self, batch: Array) -> Array:
         raise NotImplementedError
 
-    def squared_times(self, batch: Array) -> Array:
-        """FᵀF times a batch of shape `(d, k)`."""
-        return self.adjoint(self.times(batch))
-
     @property
     def inverse(self) -> Scaling:
         """F⁻ᵀ, which stands for the inverse matrix."""
@@ -159,11 +155,6 @@ class Congruence(Scaling):
     def adjoint(self, batch: Array) -> Array:
         return self._sandwich(self.matrices.swapaxes(1, 2), batch)
 
-    def squared_times(self, batch: Array) -> Array:
-        form, root, turned = self.form, self.matrices, self.matrices.swapaxes(1, 2)
-        # RᵀR is not formed, as its rounding would swamp its small eigenvalues.
-        return form.pack(turned @ (root @ form.unpack(batch) @ turned) @ root)
-
     @cached_property
     def inverse(self) -> Congruence:
         return Congruence(self.form, self._others, self.matrices)
@@ -199,7 +190,8 @@ class BlockDiagonal:
     def dot(self, vector: Array) -> Array:
         product = self.diagonal * vector
         for at, scaling in self.scalings:
-            product[at] = scaling.squared_times(vector[at].reshape(scaling.shape)).ravel()
+            # Fusing the two would leave a matrix unsymmetric between them, which costs digits.
+            product[at] = scaling.adjoint(scaling.times(vector[at].reshape(scaling.shape))).ravel()
         return product
 
     def with_diagonal(self, diagonal: Array) -> BlockDiagonal:
