@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
 
@@ -34,7 +34,7 @@ class Cholesky:
         unit: Array = matrix if overwrite else np.empty(matrix.shape, precision)
         for at in row_chunks(*matrix.shape):
             np.multiply(matrix[at] * scale, scale[at, None], out=unit[at])
-        self._lower = lower_root(unit, least_shift, overwrite=True)
+        self._packed = _packed(lower_root(unit, least_shift, overwrite=True))
 
     @classmethod
     def of_rows(cls, chunks: Iterable[Array]) -> Cholesky:
@@ -51,17 +51,19 @@ class Cholesky:
             raise np.linalg.LinAlgError("a triangular factor is singular")
         factor = cls.__new__(cls)
         factor._scale = 1 / column_norms(upper)
-        factor._lower = np.asfortranarray((upper * factor._scale).T)
+        factor._packed = _packed((upper * factor._scale).T)
         return factor
 
     def solve(self, vector: Array) -> Array:
-        lower, answer = self._lower, vector * self._scale
-        if not answer.size:
-            return answer
-        if lower.dtype == np.float64:
-            return _substituted(blas.dtrsv, lower, answer) * self._scale
-        unit = largest(answer) or 1.0
-        return _substituted(blas.strsv, lower, answer / unit) * (unit * self._scale)
+        packed, rhs = self._packed, (vector * self._scale)[:, None]
+        if not rhs.size:
+            return rhs[:, 0]
+        # These routines start no threads.
+        if packed.dtype == np.float64:
+            return lapack.dpptrs(rhs.size, packed, rhs, lower=True)[0][:, 0] * self._scale
+        unit = largest(rhs) or 1.0
+        answer = lapack.spptrs(rhs.size, packed, rhs / unit, lower=True)[0]
+        return answer[:, 0] * (unit * self._scale)
 
     def condition(self) -> float:
         """About the norm of the inverse, once the diagonal is scaled to ones."""
@@ -76,10 +78,10 @@ class Cholesky:
         return prepare + 1000.0 * side, DENSE_ENTRY_COST * side**2 + 50.0 * side
 
 
-def _substituted(trsv: Callable[..., Array], lower: Array, vector: Array) -> Array:
-    """`(L Lᵀ)⁻¹ vector`, which it uses up. This routine starts no threads."""
-    forward = trsv(lower, vector, lower=True, overwrite_x=True)
-    return trsv(lower, forward, lower=True, trans=1, overwrite_x=True)
+def _packed(lower: Array) -> Array:
+    """The triangle alone, by columns, which takes half of the memory."""
+    pack = lapack.strttp if lower.dtype == np.float32 else lapack.dtrttp
+    return pack(lower, uplo="L")[0] if lower.size else lower.ravel()
 
 
 def _triangle_of(parts: list[Array]) -> Array:

@@ -12,6 +12,7 @@ from .split import Split
 
 _RUIZ_PASSES = 10
 _SMOOTH_PASSES = 2
+# Rows whose lengths are within this factor of one another need no further pass.
 _EVEN_ROWS = 5.0
 
 
