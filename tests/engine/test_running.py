@@ -14,7 +14,10 @@ from support import inequality_lp, piecewise_linear, within
 
 import cvxsubgrad as cs
 from cvxsubgrad import methods, steps
+from cvxsubgrad.certify.termination import Tolerance
 from cvxsubgrad.engine import log
+from cvxsubgrad.engine.iterate import Iterate, Task
+from cvxsubgrad.engine.loop import Loop
 from cvxsubgrad.model.feasible_set import polyhedron
 
 
@@ -138,3 +141,11 @@ def test_a_failed_projection_never_passes_for_a_feasible_point(rng, monkeypatch)
     )
     result = cs.solve(problem, "subgradient", max_iters=50)
     assert result.status == cp.OPTIMAL_INACCURATE and (A @ x.value <= b).all()
+
+
+@pytest.mark.parametrize(("value", "words"), [(1.0, "beats the bound"), (4.0, "gap of 5.0e-01")])
+def test_a_stopped_run_claims_no_gap_for_a_point_that_beats_its_bound(value, words):
+    task = Task(np.zeros(1), Tolerance(1e-5, lambda share: share), 1)
+    iterates = [Iterate(np.ones(1), value, 1e-6), Iterate(np.zeros(1), 5.0, 1.0, bound=2.0)]
+    result = Loop(None, 1.0, task, 0.0, None).run(iter(iterates), "splitting").result
+    assert result.status == cp.USER_LIMIT and words in result.message
