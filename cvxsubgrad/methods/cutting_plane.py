@@ -72,14 +72,14 @@ def _master(
     values, flags = cuts.values_at(at), cuts.of_objective
     if not flags.any():
         return None
-    # HiGHS gets a unit box and rows of unit size, so that its tolerances mean the same in any
-    # units.
-    widths = np.where(box.upper > box.lower, box.upper - box.lower, 0.0)
-    level, norms = values[flags].max(), np.abs(cuts.subgradients * widths).max(axis=1)
+    # HiGHS gets a unit box and rows of unit size, since its tolerances are absolute.
+    widths = np.maximum(box.upper - box.lower, 0.0)
+    slopes = cuts.subgradients * widths
+    level, norms = values[flags].max(), np.abs(slopes).max(axis=1)
     unit = float(np.median(norms[flags])) or float(norms[flags].max()) or 1.0
     norms = np.where(flags, np.maximum(norms, unit), np.where(norms > 0, norms, 1.0))
     (limits, limit_norms), (ties, tie_norms) = _evened(sides, widths), _evened(equations, widths)
-    rows = sp.vstack([cuts.subgradients * widths / norms[:, None], limits])
+    rows = sp.vstack([slopes / norms[:, None], limits])
     height = np.append(-unit * flags / norms, np.zeros(ends.size))[:, None]
     room = np.append((level * flags - values) / norms, (ends - sides @ at) / limit_norms)
     ranges = np.array([box.lower - at, box.upper - at]) / np.where(widths > 0, widths, np.inf)

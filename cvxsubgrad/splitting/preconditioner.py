@@ -122,8 +122,8 @@ class Preconditioner:
     def _lean(self) -> float:
         """The side that is strongly convex contracts by itself, and does with shorter steps.
 
-        Chambolle and Pock, "A first-order primal-dual algorithm", 2011, section 5.1, shorten them
-        without end. The dual is strongly concave if the rows' terms are smooth.
+        Chambolle and Pock, "A first-order primal-dual algorithm", 2011, shorten them without end.
+        The dual is strongly concave if the rows' terms are smooth.
         """
         split = self.split
         is_curved = not self._learns[: split.columns].any()

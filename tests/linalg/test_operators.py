@@ -77,7 +77,7 @@ def test_a_chain_of_dense_products_is_spelled_out(pair):
         assert chain.nested or not all(isinstance(link.operator, Dense) for link in chain.links)
 
 
-@pytest.mark.parametrize("side", [0, 1, 200, 513])
+@pytest.mark.parametrize("side", [0, 1, 200, 300, 513])
 def test_cholesky_solves_in_uneven_units(side, rng):
     root, vector = rng.normal(size=(side, 2 * side)), rng.normal(size=side)
     root *= rng.lognormal(0, 3, (side, 1))

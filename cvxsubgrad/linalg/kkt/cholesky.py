@@ -128,8 +128,8 @@ def inverse_root(matrices: Array) -> Array:
 def lower_root(matrix: Array, least_shift: float = 0.0, overwrite: bool = False) -> Array:
     """L with `L Lᵀ = matrix`, of which the lower triangle is read.
 
-    With `overwrite` it must be symmetric, and L is in Fortran's order, with
-    nothing of use above its diagonal.
+    With `overwrite` it must be symmetric, and L is in Fortran's order, with nothing of use above
+    its diagonal.
     """
     side, diagonal = len(matrix), np.abs(matrix.diagonal())
     factorise = lapack.spotrf if matrix.dtype == np.float32 else lapack.dpotrf
@@ -169,9 +169,8 @@ def _inverse_of_lower(lower: Array) -> Array:
     if side == 1:
         return 1 / lower
     if lower.ndim == 2:
-        invert = lapack.strtri if lower.dtype == np.float32 else lapack.dtrtri
         with calling_scipy(side**3 / 3):
-            inverse, is_singular = invert(np.tril(lower).T, overwrite_c=True)
+            inverse, is_singular = lapack.dtrtri(np.tril(lower).T, overwrite_c=True)
         if is_singular:
             raise np.linalg.LinAlgError("a triangular factor is singular")
         return inverse.T

@@ -132,6 +132,7 @@ class _Mapped(Operator):
         if (rows := _few_rows(matrix, vector, _MAPPING)) is not None:
             return _sum_of_rows(matrix, vector, rows, self.function)
         total = np.zeros(matrix.shape[1])
+        # Quarter chunks, so that a chunk and its mapped copy both stay in cache.
         if matrix.strides[1] <= matrix.strides[0]:
             for at in row_chunks(len(matrix), 4 * total.size):
                 total += vector[at] @ self.function(matrix[at])
