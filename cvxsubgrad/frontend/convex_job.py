@@ -11,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..certify.termination import Tolerance
+from ..engine.edges import off_the_edges
 from ..engine.fallback import measured
 from ..engine.iterate import Iterate, Task
 from ..engine.loop import Outcome
@@ -20,7 +21,6 @@ from ..lagrangian.relaxation import Relaxation
 from ..linalg.arrays import Array
 from ..methods import BY_NAME, Method, Splitting
 from ..methods.auto import choose
-from ..model.black_box.domain import clear_of_edges
 from ..model.model import FlatModel
 from ..translator.translation import Translation
 from ..translator.values import UnsupportedError, dense
@@ -146,9 +146,7 @@ class ConvexJob(Job):
         if outcome.x is None or not model.tape.has_domain or "split" not in vars(model):
             return outcome
         with np.errstate(all="ignore"):
-            return replace(
-                outcome, x=clear_of_edges(model.tape, model.split.variable_box, outcome.x)
-            )
+            return off_the_edges(outcome, model, self._tolerance())
 
     def _iterates(self, method: Method, task: Task) -> Iterator[Iterate]:
         if self.relaxation is not None:

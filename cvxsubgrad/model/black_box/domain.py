@@ -95,7 +95,7 @@ def nudged_inside(tape: Tape, box: Box, x: Array) -> tuple[Array, Sweep]:
     return first, first_sweep
 
 
-def clear_of_edges(tape: Tape, box: Box, x: Array, reach: float = 100 * _EDGE) -> Array:
+def clear_of_edges(tape: Tape, box: Box, x: Array, reach: float) -> Array:
     """`x`, moved by at most this share of each entry so that no sum is on the edge of a domain.
 
     CVXPY adds up an argument in another order than the tape does, and might find it outside.
