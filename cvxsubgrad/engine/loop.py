@@ -205,7 +205,7 @@ class Loop:
             return status, f"{message} The point has a violation of {violation:.1e}."
         if self.bound - value > self.task.allowed_gap(value, self.bound):
             return status, f"{message} The point is within `tol` of feasible, but beats the bound."
-        if isfinite(gap := value - self.bound):
+        if isfinite(gap := abs(value - self.bound)):
             share = gap / max(abs(value), abs(self.bound), TINY)
             return (
                 status,

@@ -13,6 +13,7 @@ from math import inf, log, prod
 
 from ..engine.iterate import Iterate, Task
 from ..engine.method import Method
+from ..linalg.arrays import Array
 from ..linalg.roots import ROOT_COST
 from ..model.model import FlatModel
 from ..smoothing.problem import expected_steps, newton_problem, own_step_cost
@@ -90,6 +91,7 @@ class _Run:
         self._newton_steps = self._splitting_steps = 0
         # Work, and the least error by then.
         self._errors: list[tuple[float, float]] = []
+        self._newton_point: Array | None = None
 
     def iterates(self) -> Iterator[Iterate]:
         model, task, may_switch = self.model, self.task, self.model.split.columns > 0
@@ -102,6 +104,7 @@ class _Run:
         splitting = SplittingSolver(
             model, replace(task, max_iters=task.max_iters - self._newton_steps)
         )
+        splitting.prover.landmark = self._newton_point
         for iterate in splitting.iterates():
             self._splitting_steps = splitting.stepper.iterations
             if (
@@ -114,6 +117,7 @@ class _Run:
                     replace(iterate, is_final=False, is_provisional=True), "splitting"
                 )
                 yield from self._newton(splitting)
+                splitting.prover.landmark = self._newton_point
                 splitting.task = replace(task, max_iters=task.max_iters - self._newton_steps)
             yield self._counted(iterate, "splitting")
 
@@ -182,6 +186,8 @@ class _Run:
             self.task.memory["smoothing"] = True
         for iterate in solver.iterates(start):
             self._newton_steps = solver.steps
+            if iterate.violation <= task.tol:
+                self._newton_point = iterate.x
             yield self._counted(iterate, "smoothing")
         self.task.memory.pop("smoothing", None)
         if splitting is not None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from functools import partial
 from math import inf
 
+import numpy as np
+
 from ..certify.dual_correction import DualCorrector
 from ..certify.residuals import KktResiduals
 from ..engine.iterate import Dual, Task
@@ -20,6 +22,8 @@ class Prover:
         self.corrector = DualCorrector(split, reporter.metric)
         self._polish_spent, self._strength = 0.0, PARAMETERS.first_polish_penalty
         self._polished: tuple[Array, float] | None = None
+        #: Another method's feasible point, whose size may be more like the optimum's.
+        self.landmark: Array | None = None
         #: A bound binds the run to close its gap. With cones, an early one is no sign that it can.
         self.may_inform = all(
             f.separable or not (f.indicator or f.semidefinite_sign)
@@ -61,13 +65,21 @@ class Prover:
             share = PARAMETERS.polish_share
         if urgent or corrector.next_total < share * work:
             if corrector.shrinking_suffices and seen.dual_residual <= task.tol:
-                self._keep(corrector.bound(seen.primal.point, seen.dual, polished=True))
+                self._keep(corrector.bound(self._sizes(seen), seen.dual, polished=True))
                 if value - reporter.bound <= 0.5 * allowed:
                     return
             budget = (
                 self._urgent_budget(work) if urgent else max(share * work, PARAMETERS.small_cost)
             )
-            self._keep(corrector.bound(seen.primal.point, seen.dual, budget=budget))
+            self._keep(corrector.bound(self._sizes(seen), seen.dual, budget=budget))
+
+    def _sizes(self, seen: KktResiduals) -> Array:
+        """Where a bound prices its rounding. A dual that runs off multiplies any error in that."""
+        split, point = self.reporter.split, seen.primal.point
+        if self.landmark is None:
+            return point
+        other = split.lifted(split.columns_with(self.landmark, point))
+        return np.maximum(np.abs(point), np.abs(other))
 
     def _urgent_budget(self, work: float) -> float:
         """Proofs that keep failing may not cost more than the run."""
@@ -119,7 +131,7 @@ class Prover:
         bound = -inf
         if dual is not None:
             bound = self.corrector.bound(
-                seen.primal.point, dual, polished=True, budget=max(budget, PARAMETERS.cheap_cost)
+                self._sizes(seen), dual, polished=True, budget=max(budget, PARAMETERS.cheap_cost)
             )
         factor = PARAMETERS.polish_penalty_step ** (1 if bound > -inf else -1)
         least, greatest = PARAMETERS.first_polish_penalty / 5, PARAMETERS.greatest_polish_penalty
