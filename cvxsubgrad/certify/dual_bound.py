@@ -12,11 +12,9 @@ from math import inf
 
 import numpy as np
 
-from ..linalg.arrays import Array, is_within
+from ..linalg.arrays import EPSILON, Array, is_within
 from ..model.split_form.split import Split
 from .termination import is_rounding
-
-_EPSILON = 2.3e-16
 
 
 def column_terms(split: Split, dual: Array) -> Array:
@@ -30,11 +28,11 @@ def is_last_digit(residual: Array, terms: Array) -> bool:
     A bound forgives more, and prices that at the point in hand. With collinear columns the optimum
     can be a million times as far, so what one more solve can remove should be removed.
     """
-    return bool(is_within(residual, 4 * _EPSILON, terms).all())
+    return bool(is_within(residual, 4 * EPSILON, terms).all())
 
 
 def proved_bound(
-    split: Split, point: Array, dual: Array, terms: Array | None = None, margin: float = _EPSILON
+    split: Split, point: Array, dual: Array, terms: Array | None = None, margin: float = EPSILON
 ) -> float:
     """A lower bound from the rows of `dual`, or minus infinity.
 

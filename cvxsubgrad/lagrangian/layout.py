@@ -115,7 +115,7 @@ class Layout:
         chain = Chain.over(entries.coalesced(), self.program.products, self._column_of)
         if chain.entries == np.inf:
             raise Obstacle("a matrix-free operator cannot be split into blocks")
-        matrix = sp.csr_array(chain.sparse())
+        matrix = sp.csr_array(chain.as_data())
         matrix.eliminate_zeros()
         return matrix
 

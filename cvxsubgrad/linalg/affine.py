@@ -9,7 +9,7 @@ count upward are views that take no memory of their own.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from math import prod
 from typing import Any
 
@@ -18,6 +18,7 @@ import scipy.sparse as sp
 
 from . import thin
 from .arrays import Array, SparseMatrix
+from .cancellation import sparse_product, without_noise
 from .memory import require_room
 
 _NO_INDEX = np.zeros(0, dtype=np.intp)
@@ -147,11 +148,16 @@ class Affine:
     def sum_rows(self) -> Affine:
         """The sum over the first axis."""
         offset = self.offset.sum(axis=0)
+        if np.count_nonzero(offset):
+            offset = without_noise(offset, np.abs(self.offset).sum(axis=0), self.shape[0])
         return _ordered(self.rows % max(offset.size, 1), self.cols, self.vals, offset)
 
     def premultiplied(self, matrix: Array | SparseMatrix) -> Affine:
         """`matrix @ self`, for a two-dimensional `self`."""
         offset = np.asarray(matrix @ self.offset)
+        if np.count_nonzero(offset):
+            counts = np.asarray((matrix != 0).sum(axis=1)).reshape(-1, 1)
+            offset = without_noise(offset, abs(matrix) @ np.abs(self.offset), counts)
         width = self.shape[1]
         if not sp.issparse(matrix) and len(matrix) * self.rows.size <= _SMALL_PRODUCT:
             inner, across = np.divmod(self.rows, max(width, 1))
@@ -171,7 +177,7 @@ class Affine:
         used, local = np.unique(self.cols, return_inverse=True)
         own = sp.csr_array((self.vals, (self.rows, local)), shape=(self.size, used.size))
         require_room(min(self.counts[spread.indices].sum(), offset.size * used.size))
-        entries = (spread @ own).tocoo()
+        entries = sparse_product(spread, own).tocoo()
         return Affine(entries.row.astype(np.intp), used[entries.col], entries.data, offset)
 
     def coalesced(self) -> Affine:
@@ -184,7 +190,10 @@ class Affine:
                 keys = keys[order]
                 first = np.concatenate([[True], keys[1:] != keys[:-1]]).nonzero()[0]
                 rows, cols = rows[order[first]], cols[order[first]]
-                vals = np.add.reduceat(vals[order], first)
+                vals = vals[order]
+                if first.size < order.size:
+                    sums, sizes = np.add.reduceat(vals, first), np.add.reduceat(np.abs(vals), first)
+                    vals = without_noise(sums, sizes, np.diff(first, append=order.size))
         own = self if cols is self.cols else Affine(rows, cols, vals, self.offset)
         return own if vals.all() else own.only(vals != 0)
 
@@ -265,6 +274,8 @@ def add(parts: Sequence[Affine]) -> Affine:
     offset = parts[0].offset
     for part in parts[1:]:
         offset = offset + part.offset
+    if len(addends := [part.offset for part in parts if np.count_nonzero(part.offset)]) > 1:
+        offset = without_noise(offset, reduce(np.add, map(np.abs, addends)), len(addends))
     varying = [part.broadcast(offset.shape) for part in parts if part.rows.size] or [parts[0]]
     if len(varying) == 1:
         return Affine(varying[0].rows, varying[0].cols, varying[0].vals, offset)

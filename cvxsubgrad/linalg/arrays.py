@@ -10,6 +10,8 @@ Where: TypeAlias = slice | Array
 SparseMatrix: TypeAlias = Any
 
 TINY = 1e-300
+# The spacing of floating-point numbers at 1, rounded up.
+EPSILON = 2.3e-16
 # A sum that is this small beside its terms is zero, as far as floating point can tell.
 ROUNDING = 1e-13
 

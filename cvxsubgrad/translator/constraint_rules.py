@@ -54,14 +54,7 @@ def _scalar_or_array(values: Array) -> Any:
 
 
 def _difference(sides: list[Affine]) -> Affine:
-    """Constants that cancel up to rounding, as in `x + 0.1 + 0.2 == 0.3`, cancel exactly."""
-    if len(sides) == 1:
-        return sides[0]
-    difference = sides[0] - sides[1]
-    if not (sides[0].offset.any() and sides[1].offset.any()):
-        return difference
-    is_noise = np.abs(difference.offset) < 1e-15 * np.abs(sides[0].offset)
-    return difference.with_offset(np.where(is_noise, 0.0, difference.offset))
+    return sides[0] if len(sides) == 1 else sides[0] - sides[1]
 
 
 @rule(Equality, Zero)

@@ -64,6 +64,8 @@ def test_other_methods(change, options, request):
         (4071, "collinear", "auto"),
         (5831, "collinear", "auto"),
         (22453, "shifted", "auto"),
+        (58471, "collinear", "auto"),
+        (51658, "collinear", "auto"),
         (67, "shifted", "bundle"),
         (151, "shifted", "cutting_plane"),
         (361, "collinear", "ellipsoid"),
@@ -92,6 +94,8 @@ def test_other_methods(change, options, request):
         "a forgiven residual with the optimum far away",
         "the same after a variable is fixed",
         "a floor wider than an optimum below zero",
+        "a cost that presolve cancels",
+        "a long move off the edge of a domain",
         "a cone that curves away from its cut",
         "a cut projected onto ill-scaled equations",
         "a slope that such a projection loses",
@@ -111,6 +115,14 @@ def test_other_methods(change, options, request):
 def test_kinds_of_fault_that_the_long_form_finds(seed, change, algorithm):
     statuses = statuses_of([seed], change, algorithm=algorithm, max_iters=150)
     assert algorithm != "auto" or statuses[cp.OPTIMAL]
+
+
+def test_rounding_is_priced_at_a_feasible_point_once_one_is_known():
+    """The feasible set is one point, and splitting's dual runs off while its own is far away."""
+    case = Case(48031, "collinear")
+    plain, (problem, _, factor) = case.solved_plainly(), case.build()
+    result = cs.solve(problem, max_iters=1500)
+    assert -np.inf < result.bound / factor <= plain.value
 
 
 @pytest.mark.parametrize("change", ["rescaled", "shifted"])

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import TINY, Array, SparseMatrix, length
+from ..cancellation import without_noise
 
 # Rough nanoseconds per unit of work. Only their ratios matter: they steer choices, and counting
 # work in place of reading a clock keeps runs reproducible.
@@ -42,6 +43,16 @@ class Operator:
     def absolute(self) -> Operator:
         """A map of nonnegative vectors that gives at most what the entries' magnitudes would."""
         return _Probed(self)
+
+    def apply_to_data(self, vector: Array) -> Array:
+        """`apply`, for a result that becomes data of the model: what cancels is zero."""
+        sizes = self.absolute().apply(np.abs(vector))
+        return without_noise(self.apply(vector), sizes, self.shape[1])
+
+    def adjoint_to_data(self, vector: Array) -> Array:
+        """The same for `adjoint`."""
+        sizes = self.absolute().adjoint(np.abs(vector))
+        return without_noise(self.adjoint(vector), sizes, self.shape[0])
 
     def squared(self) -> Operator:
         """A map whose entries are, or stand in for, the squares of this one's."""

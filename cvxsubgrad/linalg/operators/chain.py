@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from operator import matmul
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ import scipy.sparse as sp
 
 from ..affine import Affine
 from ..arrays import Array, SparseMatrix
+from ..cancellation import sparse_product
 from .base import Operator
 from .sparse import SparseMap
 
@@ -109,19 +112,25 @@ class Chain(Operator):
         return float(per_slot[self.head.linear.cols].sum())
 
     def sparse(self) -> SparseMatrix:
+        return self._multiplied_out(matmul)
+
+    def as_data(self) -> SparseMatrix:
+        """`sparse`, for a matrix that takes the chain's place: what cancels is zero."""
+        return self._multiplied_out(sparse_product)
+
+    def _multiplied_out(self, times: Callable[[Any, Any], SparseMatrix]) -> SparseMatrix:
         if not self.links:
             return self.head.sparse()
         blocks = [sp.eye_array(self.shape[1], format="csr")]
         for link in self.links:
             known = sp.vstack(blocks, format="csr") if self.nested else blocks[0]
-            blocks.append(
-                link.operator.sparse() @ (link.feed.linear.matrix(known.shape[0]) @ known)
-            )
-        return self.head.sparse() @ sp.vstack(blocks, format="csr")
+            inputs = times(link.feed.linear.matrix(known.shape[0]), known)
+            blocks.append(times(link.operator.sparse(), inputs))
+        return times(self.head.sparse(), sp.vstack(blocks, format="csr"))
 
     def flattened(self) -> Chain:
         """The same map without links."""
-        matrix = self.sparse().tocoo()
+        matrix = self.as_data().tocoo()
         rows, cols = matrix.row.astype(np.intp), matrix.col.astype(np.intp)
         head = Affine(rows, cols, matrix.data, np.zeros(self.shape[0]))
         return Chain(SparseMap(head, self.shape[1]), [], self.shape[1])

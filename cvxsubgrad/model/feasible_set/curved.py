@@ -81,7 +81,7 @@ def curved_components(program: Program, chosen: Array) -> Iterator[tuple[Compone
         chain = program.linear_map(arg)
         if chain.entries > _LARGEST_ELLIPSOID:
             continue
-        matrix = sp.csr_array(chain.sparse())
+        matrix = sp.csr_array(chain.as_data())
         columns = np.unique(matrix.indices)
         if _is_tight_frame(matrix, arg.shape):
             yield Framed(columns, shape, matrix[:, columns], arg.offset), entries

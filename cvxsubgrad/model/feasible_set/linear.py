@@ -82,7 +82,7 @@ class LinearSystem:
             explicit = np.bincount(rows.rows, rows.cols >= program.size, rows.size) == 0
             explicit &= ~np.isin(sources, sources[~explicit])
             rows, sources = rows[explicit], sources[explicit]
-        matrix = sp.csr_array(program.linear_map(rows).sparse())
+        matrix = sp.csr_array(program.linear_map(rows).as_data())
         matrix.eliminate_zeros()
         matrix.sort_indices()
         counts, upper = np.diff(matrix.indptr), -rows.offset

@@ -12,7 +12,8 @@ from ...atoms.functions.base import Function
 from ...atoms.sets.base import Set
 from ...linalg import thin
 from ...linalg.affine import Affine, concatenate, constant, slots
-from ...linalg.arrays import ROUNDING, Array
+from ...linalg.arrays import Array
+from ...linalg.cancellation import without_noise
 from ..program.program import Program, Stage
 from .postsolve import Postsolve, Reading, Rewrite
 
@@ -60,6 +61,7 @@ class Draft(Program):
         # Any function may come to read a product of the variables, so those go first.
         self.stages = sorted(program.stages, key=lambda s: not program.is_affine_slot[s.out.start])
         self.cost, self.constant = program.objective_row, float(program.objective.offset[0])
+        self._cost_terms = np.zeros(0)
         self.is_variable = np.arange(self.width) < self.size
         self.multiplier_count, self.row_targets = (
             program.multiplier_count,
@@ -91,6 +93,11 @@ class Draft(Program):
         """Drop what was worked out about the present form."""
         for name in ("functions", "products", "is_affine_slot", "uses", "is_read", "bound_rows"):
             vars(self).pop(name, None)
+
+    @property
+    def cost_terms(self) -> Array:
+        """The size of all that has been added up in each cost."""
+        return np.append(self._cost_terms, np.abs(self.cost[self._cost_terms.size :]))
 
     # What reads what
 
@@ -210,11 +217,13 @@ class Draft(Program):
         self.forget()
         return self.stages[-1]
 
-    def charge(self, entries: Affine, weights: Array) -> None:
-        """Add `weights · entries` to the objective."""
-        self.cost = self.cost + np.bincount(
-            entries.cols, entries.vals * weights[entries.rows], self.width
-        )
+    def charge(self, entries: Affine, weights: Array, sizes: Array | None = None) -> None:
+        """Add `weights · entries` to the objective. `sizes` are the weights' `cost_terms`."""
+        at, vals = entries.rows, entries.vals
+        terms = np.abs(vals) * (np.abs(weights) if sizes is None else sizes)[at]
+        self._cost_terms = self.cost_terms + np.bincount(entries.cols, terms, self.width)
+        cost = self.cost + np.bincount(entries.cols, vals * weights[at], self.width)
+        self.cost = without_noise(cost, self._cost_terms)
         self.constant += float(weights @ entries.offset.ravel())
         self.forget()
 
@@ -236,19 +245,20 @@ class Draft(Program):
 
     def eliminate(self, variables: Array, values: Affine | None = None) -> None:
         """Put `values` in their place everywhere. Without values, nothing may read them."""
-        weights, self.cost = self.cost[variables], self.cost.copy()
+        weights, sizes = self.cost[variables], self.cost_terms[variables]
+        self.cost = self.cost.copy()
         self.cost[variables], self.is_variable[variables] = 0.0, False
         self.forget()
         if values is None:
             return
-        self.charge(values, weights)
+        self.charge(values, weights, sizes)
         places = np.full(self.width, -1)
         places[variables] = np.arange(variables.size)
         for number, stage in enumerate(self.stages):
             arg = stage.arg.substituted(places, values)
             if not isinstance(stage.action, Function) and arg.offset.any():
                 # A product's slots hold its linear part, so its readers take the constant.
-                image = stage.action.apply(arg.offset.ravel())
+                image = stage.action.apply_to_data(arg.offset.ravel())
                 self.constant += float(self.cost[stage.out] @ image)
                 places[stage.out] = values.size + np.arange(image.size)
                 values = concatenate(
@@ -260,11 +270,8 @@ class Draft(Program):
         old, self.rows = self.rows, self.rows.substituted(places, values)
         if values.offset.any() and self.rows is not old:
             # What is left when constants cancel is no contradiction.
-            sizes = np.where(places >= 0, np.abs(values.offset)[places], 0.0)
-            terms = old.map_numbers(np.abs).at(sizes)
-            self.rows = self.rows.with_offset(
-                self.rows.offset * (np.abs(self.rows.offset) > ROUNDING * terms)
-            )
+            terms = old.map_numbers(np.abs).at(np.abs(values.offset)[places] * (places >= 0))
+            self.rows = self.rows.with_offset(without_noise(self.rows.offset, terms))
         self.forget()
 
 

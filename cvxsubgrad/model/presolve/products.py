@@ -68,7 +68,7 @@ def pull_back_long_rows(draft: Draft) -> None:
         for row in np.flatnonzero(is_long):
             own = is_output & (rows.rows == row)
             weights = np.bincount(rows.cols[own] - out.start, rows.vals[own], operator.shape[0])
-            vals = arg.vals * operator.adjoint(weights)[arg.rows]
+            vals = arg.vals * operator.adjoint_to_data(weights)[arg.rows]
             draft.rows += Affine(np.full(vals.size, row), arg.cols, vals, np.zeros(rows.size))
         draft.rows, count = draft.rows.coalesced(), count + int(is_long.sum())
     if count:

@@ -84,7 +84,7 @@ class Builder:
                 self._products[key] = [*self._products.get(key, [])[-8:], (arg, image)]
         if not vector.offset.any():
             return image
-        return image.with_offset(operator.apply(vector.offset.ravel()))
+        return image.with_offset(operator.apply_to_data(vector.offset.ravel()))
 
     def require(self, constraint: Constraint) -> int:
         self.constraints.append(constraint)

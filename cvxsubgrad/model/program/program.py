@@ -16,6 +16,7 @@ from ...atoms.sets.base import Cone
 from ...linalg import thin
 from ...linalg.affine import Affine, concatenate, constant, side_by_side
 from ...linalg.arrays import Array
+from ...linalg.cancellation import without_noise
 from ...linalg.operators.base import Operator
 from ...linalg.operators.chain import Chain
 from .builder import Builder, Constraint, Node
@@ -157,13 +158,17 @@ class Program:
 
     def pulled_back(self, coefficients: Array) -> Array:
         """The same linear function of the slots, restated without the outputs of products."""
-        coefficients = coefficients.copy() if self.products else coefficients
+        if not any(coefficients[out].any() for _, _, out in self.products):
+            return coefficients
+        coefficients, sizes = coefficients.copy(), np.abs(coefficients)
         for operator, arg, out in reversed(self.products):
             if coefficients[out].any():
-                back = operator.adjoint(coefficients[out])
-                coefficients += np.bincount(arg.cols, arg.vals * back[arg.rows], self.width)
+                back = operator.adjoint(coefficients[out])[arg.rows]
+                terms = operator.absolute().adjoint(sizes[out])[arg.rows]
+                coefficients += np.bincount(arg.cols, arg.vals * back, self.width)
+                sizes += np.bincount(arg.cols, np.abs(arg.vals) * terms, self.width)
                 coefficients[out] = 0.0
-        return coefficients
+        return without_noise(coefficients, sizes)
 
     @cached_property
     def objective_row(self) -> Array:
