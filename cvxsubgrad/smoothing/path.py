@@ -103,6 +103,11 @@ class Path:
         faint = PARAMETERS.faint_curvature * self.mu / squares
         np.minimum(diagonal, faint * 1e60, out=diagonal)
         self._is_faint = diagonal < faint
+        # Redundant equations disagree by rounding, and their multipliers would run off after that.
+        # With this proximal term, rounding moves none by more than its own size.
+        equations = n + self.problem.equations
+        rounding = self.problem.rounding_of_equations(self.point)
+        diagonal[equations] = rounding / np.sqrt(squares[equations])
         parts = BlockDiagonal(diagonal[:n], scalings[0]), BlockDiagonal(diagonal[n:], scalings[1])
         self.solver.prepare(
             *parts, faint, PARAMETERS.regularisation * (primal * dual) ** 0.5 / squares

@@ -7,9 +7,11 @@ from math import log1p
 
 import numpy as np
 
-from ..linalg.arrays import Array
+from ..atoms.sets.box import Box
+from ..linalg.arrays import ROUNDING, Array
 from ..linalg.kkt.choice import FactorChoice, price
 from ..linalg.kkt.systems import Stretch
+from ..linalg.operators.chain import Chain
 from ..model.model import FlatModel
 from ..model.split_form.equilibration import equilibrated
 from ..model.split_form.geometric import geometric_sizes
@@ -62,6 +64,27 @@ class NewtonProblem:
         """`step_cost` with the best factorisation that there is."""
         self.choice.search()
         return self.step_cost
+
+    @cached_property
+    def equations(self) -> Array:
+        """The rows that are fixed to a number."""
+        is_fixed = np.zeros(self.split.size, dtype=bool)
+        for term in self.split.row_terms:
+            if isinstance(box := term.function, Box):
+                term.part(is_fixed)[:] = box.lower == box.upper
+        return np.flatnonzero(is_fixed[self.columns :])
+
+    @cached_property
+    def _equation_terms(self) -> Chain:
+        return self.matrix.restricted(self.equations, np.arange(self.columns)).absolute()
+
+    def rounding_of_equations(self, point: Array) -> Array:
+        """`ROUNDING · (|K| |x| + |b|)`: how well each of `equations` is known."""
+        if not self.equations.size:
+            return np.zeros(0)
+        n = self.columns
+        terms = self._equation_terms.apply(np.abs(point[:n] - self.shift[:n]))
+        return ROUNDING * (terms + np.abs(point[n + self.equations]))
 
     def primal_residual(self, point: Array) -> Array:
         n = self.columns
