@@ -19,7 +19,7 @@ from .termination import is_rounding
 
 def column_terms(split: Split, dual: Array) -> Array:
     """`|c| + |K|ᵀ|y|`."""
-    return np.abs(split.cost) + split.magnitudes.adjoint(np.abs(dual[split.columns :]))
+    return split.cost_terms + split.magnitudes.adjoint(np.abs(dual[split.columns :]))
 
 
 def is_last_digit(residual: Array, terms: Array) -> bool:

@@ -41,7 +41,7 @@ class SplitReporter:
     def bound_of_zero(self) -> float:
         """What the dual zero proves."""
         zero = np.broadcast_to(0.0, self.split.size)
-        return proved_bound(self.split, zero, zero, np.abs(self.split.cost))
+        return proved_bound(self.split, zero, zero, self.split.cost_terms)
 
     def iterate(self, primal: PrimalResiduals, iteration: int) -> Iterate:
         """With the zero dual if that is optimal, as for an objective at its own least value."""

@@ -55,7 +55,7 @@ def reduced(split: Split, kept: Array, dual: Array) -> Split:
     matrix = split.matrix.restricted(np.flatnonzero(kept[n:]), np.flatnonzero(kept[:n]))
     if matrix.entries <= PARAMETERS.largest_dense_copy and is_mostly_dense(matrix):
         matrix = as_one_product(matrix)
-    return replace(split, matrix=matrix, cost=cost[kept[:n]], terms=terms)
+    return replace(split, matrix=matrix, cost=cost[kept[:n]], cancelled=0.0, terms=terms)
 
 
 def _part_of(term: Term, mask: Array, where: slice) -> Term:

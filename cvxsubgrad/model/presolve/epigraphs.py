@@ -82,6 +82,7 @@ class _Folding:
     def __init__(self, draft: Draft, lines: _Lines) -> None:
         self.draft, self.lines, entries = draft, lines, lines.entries
         self.weights, self.counts = np.abs(draft.cost[lines.variables]), np.bincount(lines.owners)
+        self._weight_terms = draft.cost_terms[lines.variables]
         self.starts = self.counts.cumsum() - self.counts
         # Two lines through functions would be subtracted, which convexity does not allow.
         is_curved = np.bincount(lines.owners, draft.curved_entries(entries)) > 0
@@ -100,13 +101,17 @@ class _Folding:
         self.names[function.name] += owners.size
         return self.draft.targets_of(stage)
 
+    def _charge(self, owners: Array, at: Array) -> None:
+        entries = self.lines.entries.take(at)
+        self.draft.charge(entries, self.weights[owners], self._weight_terms[owners])
+
     def _share(self, at: Array, targets: Array, slope: float, floor: float = -np.inf) -> None:
         parts = at, targets, np.full(at.shape, slope), np.full(at.shape, floor)
         self._shares.append(tuple(part.ravel() for part in parts))  # type: ignore[arg-type]
 
     def fold_single_rows(self) -> None:
         if (owners := np.flatnonzero(self.counts == 1)).size:
-            self.draft.charge(self.lines.entries.take(self.starts[owners]), self.weights[owners])
+            self._charge(owners, self.starts[owners])
             self._constants[self.starts[owners]], self.is_open[owners] = self.weights[owners], False
             self.names["tight row"] += owners.size
 
@@ -143,7 +148,7 @@ class _Folding:
                 owners, base, other = owners[fits], base[fits], other[fits]
                 arg = (entries.take(other) - entries.take(base)).reshape((1, -1))
                 targets = self._fold(owners, Pos(), arg)
-                self.draft.charge(entries.take(base), self.weights[owners])
+                self._charge(owners, base)
                 self._constants[base] = self.weights[owners]
                 self._share(other, targets, 1.0)
                 self._share(base, targets, -1.0)

@@ -158,9 +158,13 @@ class Program:
 
     def pulled_back(self, coefficients: Array) -> Array:
         """The same linear function of the slots, restated without the outputs of products."""
+        return self.pulled_back_with_terms(coefficients, np.abs(coefficients))[0]
+
+    def pulled_back_with_terms(self, coefficients: Array, sizes: Array) -> tuple[Array, Array]:
+        """Also the size of all that is added up in each coefficient, given that so far."""
         if not any(coefficients[out].any() for _, _, out in self.products):
-            return coefficients
-        coefficients, sizes = coefficients.copy(), np.abs(coefficients)
+            return coefficients, sizes
+        coefficients, sizes = coefficients.copy(), sizes.copy()
         for operator, arg, out in reversed(self.products):
             if coefficients[out].any():
                 back = operator.adjoint(coefficients[out])[arg.rows]
@@ -168,7 +172,7 @@ class Program:
                 coefficients += np.bincount(arg.cols, arg.vals * back, self.width)
                 sizes += np.bincount(arg.cols, np.abs(arg.vals) * terms, self.width)
                 coefficients[out] = 0.0
-        return without_noise(coefficients, sizes)
+        return without_noise(coefficients, sizes), sizes
 
     @cached_property
     def objective_row(self) -> Array:

@@ -204,9 +204,10 @@ class _Assembly:
             # Many small dense products, as a loop makes them, are one large one.
             matrix = as_one_product(matrix)
         targets, positions, factors, signs = map(np.concatenate, zip(*self._shares))
+        cost, cost_terms = lowering.cost[order], lowering.cost_terms[order]
         return Split(
             matrix=matrix,
-            cost=thin.values(lowering.cost[order]),
+            cost=thin.values(cost),
             constant=lowering.constant,
             free=free.size,
             terms=self.terms,
@@ -223,6 +224,7 @@ class _Assembly:
             ),
             postsolve=program.postsolve,
             exact=lowering.exact,
+            cancelled=thin.values(cost_terms - np.abs(cost)),
         )
 
 

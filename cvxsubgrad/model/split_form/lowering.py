@@ -81,7 +81,9 @@ class Lowering:
         #: What became of each function stage, by its first output slot.
         self.roles: dict[int, list[str]] = defaultdict(list)
         self.exact, self.constant = True, program.constant
-        self.cost = program.pulled_back(program.cost)
+        self.cost, self.cost_terms = program.pulled_back_with_terms(
+            program.cost, program.cost_terms
+        )
         self._is_column = program.is_variable.copy()
         self._kept_rows = np.ones(program.rows.size, dtype=bool)
         self._charges: list[Affine] = []
@@ -93,7 +95,9 @@ class Lowering:
         added = self.form.width - program.width
         self.is_column = np.concatenate([self._is_column, np.ones(added, dtype=bool)])
         self.cost = np.concatenate([self.cost, np.zeros(added)])
+        self.cost_terms = np.concatenate([self.cost_terms, np.zeros(added)])
         for charge in self._charges:
+            np.add.at(self.cost_terms, charge.cols, np.abs(charge.vals))
             np.add.at(self.cost, charge.cols, charge.vals)
             self.constant += float(charge.offset.sum())
         self._collect_rows()

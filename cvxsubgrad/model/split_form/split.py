@@ -61,6 +61,12 @@ class Split:
     postsolve: Postsolve
     #: Whether every cone form is exact.
     exact: bool
+    #: How much of the user's data has cancelled in each cost, whose rounding is still in it.
+    cancelled: Array | float = 0.0
+
+    @property
+    def cost_terms(self) -> Array:
+        return np.abs(self.cost) + self.cancelled
 
     @property
     def columns(self) -> int:
@@ -111,10 +117,13 @@ class Split:
         known = self.column_slots < self.postsolve.width
         return self.postsolve.variables(self.column_slots[known], point[: self.columns][known])
 
-    def columns_with(self, x: Array, point: Array) -> Array:
-        """A point's columns, with `x` for those that are variables of the model."""
+    def columns_moved(self, point: Array, move: Array) -> Array:
+        """A point's columns after a `move` of the model's variables.
+
+        A column need not equal its variable: presolve lets one stand for a difference of two.
+        """
         columns, (variables, places) = point[: self.columns].copy(), self._variable_places
-        columns[places] = x[variables]
+        columns[places] += move[variables]
         return columns
 
     @cached_property
@@ -135,7 +144,8 @@ class Split:
             replace(term, function=term.function.indicator or ANYWHERE, weight=None)
             for term in self.terms
         ]
-        return replace(self, cost=thin.values(np.zeros(self.columns)), constant=0.0, terms=terms)
+        cost = thin.values(np.zeros(self.columns))
+        return replace(self, cost=cost, cancelled=0.0, constant=0.0, terms=terms)
 
     @cached_property
     def magnitudes(self) -> Chain:
