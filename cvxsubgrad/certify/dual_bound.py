@@ -18,7 +18,7 @@ from .termination import is_rounding
 
 
 def column_terms(split: Split, dual: Array) -> Array:
-    """`|c| + |K|ᵀ|y|`."""
+    """`|c| + |K|ᵀ|y|`, where `|c|` counts what has cancelled in it."""
     return split.cost_terms + split.magnitudes.adjoint(np.abs(dual[split.columns :]))
 
 

@@ -87,10 +87,10 @@ class KktEvaluator:
         self._cost_size = dual_length(split.cost, metric[: split.columns])
 
     def primal(self, point: Array) -> PrimalResiduals:
-        split, excess, own = self.split, None, self.split.variables(point)
-        x, sweep = nudged_inside(self.tape, split.variable_box, own)
+        split, excess = self.split, None
+        x, sweep = nudged_inside(self.tape, split.variable_box, split.variables(point))
         if (violation := violation_of(sweep)) > 1e-15:
-            excess = split.lifted(split.columns_moved(point, x - own))
+            excess = split.lifted(split.columns_with(x, point))
             np.abs(np.subtract(excess, point, out=excess), out=excess)
             excess *= self._restricted
         return PrimalResiduals(x, sweep.value, violation, not sweep.breaches, excess, point)

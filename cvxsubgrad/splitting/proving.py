@@ -78,7 +78,7 @@ class Prover:
         split, point = self.reporter.split, seen.primal.point
         if self.landmark is None:
             return point
-        other = split.lifted(split.columns_moved(point, self.landmark - seen.primal.x))
+        other = split.lifted(split.columns_with(self.landmark, point))
         return np.maximum(np.abs(point), np.abs(other))
 
     def _urgent_budget(self, work: float) -> float:

@@ -67,6 +67,10 @@ class Postsolve:
     multiplier_count: int
     width: int
 
+    @property
+    def restores_variables(self) -> bool:
+        return any(rewrite.primal for rewrite in self.rewrites)
+
     def variables(self, slots: Array, columns: Array) -> Array:
         """From the values of some slots, which include every variable that is left."""
         restored = Slots(np.zeros(self.width))

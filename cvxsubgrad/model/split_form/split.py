@@ -112,18 +112,19 @@ class Split:
 
     def variables(self, point: Array) -> Array:
         """The model's variables at a point."""
-        if not any(rewrite.primal for rewrite in self.postsolve.rewrites):
+        if not self.postsolve.restores_variables:
             return point[self.variable_columns]
         known = self.column_slots < self.postsolve.width
         return self.postsolve.variables(self.column_slots[known], point[: self.columns][known])
 
-    def columns_moved(self, point: Array, move: Array) -> Array:
-        """A point's columns after a `move` of the model's variables.
-
-        A column need not equal its variable: presolve lets one stand for a difference of two.
-        """
+    def columns_with(self, x: Array, point: Array) -> Array:
+        """A point's columns, moved so that the model's variables are `x`."""
         columns, (variables, places) = point[: self.columns].copy(), self._variable_places
-        columns[places] += move[variables]
+        if self.postsolve.restores_variables:
+            # A column need not equal its variable: one may stand for a difference of two.
+            columns[places] += (x - self.variables(point))[variables]
+        else:
+            columns[places] = x[variables]
         return columns
 
     @cached_property
