@@ -73,7 +73,7 @@ def solve(
     method = parse_algorithm(algorithm)
     if lacks_optimum(method):
         raise ValueError("Polyak() needs the optimum: pass Polyak(optimum), or use it in compare()")
-    job = job_in_time(problem, options)
+    job = job_in_time(problem, options, [method])
     if not options.warm_start or options.start is not None:
         job.memory.clear()
     outcome = job.run(job.method_for(method), began, job.memory)

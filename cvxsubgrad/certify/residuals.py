@@ -122,7 +122,7 @@ class KktEvaluator:
         complementarity: float,
     ) -> KktResiduals:
         n, metric, point = self.split.columns, self.metric, primal.point
-        size, dual_size = dual_length(residual, metric[:n]), dual_length(dual, metric)
+        size, dual_size = dual_length(residual, metric[:n]), self.split.dual_length(dual, metric)
         reference = (
             max(self._cost_size, dual_size, 1e-3 * self.data_sizes[1])
             if self.data_sizes[1]

@@ -21,6 +21,8 @@ from .iterate import DESCENT, INFEASIBLE, Dual, Iterate, Task
 
 #: The promise from which a drift is worth following, and from which it is worth cleaning.
 SUSPECT, PROMISING = 10.0, 1e3
+#: At so many times the size of the data, a point may be as far along a ray as rounding lets it go.
+FAR_OUT = 1e6
 
 
 class SplitReporter:
@@ -42,7 +44,7 @@ class SplitReporter:
 
     def keep(self, proof: Proof) -> bool:
         """True if its bound is the best so far."""
-        if proof.bound <= self.bound or dual_length(proof.dual, self.metric) > self._longest_dual:
+        if proof.bound <= self.bound or self._has_run_off(proof.dual):
             return False
         multipliers = partial(self.split.multipliers, proof.dual)
         bound = proof.bound - self._price_of_noise(multipliers)
@@ -50,12 +52,16 @@ class SplitReporter:
             self.proof = Dual(multipliers, bound, 0.0, 0.0)
         return is_best
 
+    def _has_run_off(self, dual: Array) -> bool:
+        """Whether the objective is lost in the rounding of its terms. On a quadratic form that is
+        so once the dual is far out along a direction which the form does not see."""
+        length, seen = dual_length(dual, self.metric), self.split.dual_length(dual, self.metric)
+        return length > min(self._slopes / RESOLUTION / SUSPECT, FAR_OUT * (self._slopes + seen))
+
     @cached_property
-    def _longest_dual(self) -> float:
-        """One that has run off further would lose the objective in the rounding of its terms."""
+    def _slopes(self) -> float:
         point, dual = self.evaluator.data_sizes
-        slopes = dual + point * largest(self.split.curvature / self.metric)
-        return slopes / RESOLUTION / SUSPECT
+        return dual + point * largest(self.split.curvature / self.metric)
 
     def sizes(self, point: Array) -> Array:
         """Where a proof prices its rounding. A dual that runs off multiplies any error in that."""

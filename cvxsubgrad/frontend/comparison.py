@@ -37,7 +37,7 @@ class Comparison:
         options: Options,
     ) -> None:
         began = time.perf_counter()
-        self.job, self.options = job_for(problem, options), options
+        self.job, self.options = job_for(problem, options, [e for _, e in entries]), options
         #: By label: a method, another solver's name, or why the method cannot run.
         self.entries = {label: self._checked(entry) for label, entry in entries}
         if all(isinstance(entry, UnsupportedError) for entry in self.entries.values()):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import inf
 from typing import Any
@@ -19,7 +19,7 @@ from ..engine.result import State
 from ..errors import Obstacle
 from ..lagrangian.relaxation import Relaxation
 from ..linalg.arrays import Array
-from ..methods import BY_NAME, Method, Splitting
+from ..methods import BY_NAME, Method, Smoothing, Splitting
 from ..methods.auto import choose
 from ..model.model import FlatModel
 from ..translator.translation import Translation
@@ -30,9 +30,15 @@ from .watching import watched_run
 
 
 class ConvexJob(Job):
-    def __init__(self, problem: cp.Problem, options: Options) -> None:
+    def __init__(self, problem: cp.Problem, options: Options, methods: Sequence[Any] = ()) -> None:
+        """`methods` are those that will run."""
         super().__init__(problem, options)
-        self.translation = translation = Translation(self._convex_form(), options.relax is not None)
+        is_relaxed = options.relax is not None
+        # Blocks, samples of rows and averaged duals all need the rows of a form's root.
+        keeps_forms = not is_relaxed and all(
+            isinstance(method, Splitting | Smoothing | str | None) for method in methods
+        )
+        self.translation = translation = Translation(self._convex_form(), is_relaxed, keeps_forms)
         self.model, self.memory = translation.model, translation.memory
         self.is_integer = bool(translation.integer_slots().any())
         if options.relax is not None:

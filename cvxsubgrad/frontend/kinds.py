@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
+from typing import Any
 
 import cvxpy as cp
 
@@ -17,18 +19,18 @@ from .options import Options
 from .quasiconvex_job import QuasiconvexJob
 
 
-def job_in_time(problem: cp.Problem, options: Options) -> Job:
+def job_in_time(problem: cp.Problem, options: Options, methods: Sequence[Any]) -> Job:
     """Translation counts toward `time_limit`."""
     try:
         with limited_to(inf if options.time_limit is None else options.time_limit):
-            return job_for(problem, options)
+            return job_for(problem, options, methods)
     except OutOfTime:
         return LateJob(problem, options)
 
 
-def job_for(problem: cp.Problem, options: Options) -> Job:
+def job_for(problem: cp.Problem, options: Options, methods: Sequence[Any]) -> Job:
     if options.gp:
         return GeometricJob(problem, options)
     if options.qcp and isinstance(problem, cp.Problem) and not problem.is_dcp():
         return QuasiconvexJob(problem, options)
-    return ConvexJob(problem, replace(options, qcp=False, low=None, high=None))
+    return ConvexJob(problem, replace(options, qcp=False, low=None, high=None), methods)

@@ -58,7 +58,8 @@ class Model(FlatModel):
         elif self._is_integer:
             verdict = ['It has integer variables, so it needs relax="auto" or relax=[constraints].']
         elif method is not None:
-            verdict = [_verdict(method, self, "runs, as asked")]
+            model = ConvexJob(self._problem, Options(), [method]).model
+            verdict = [_verdict(method, model, "runs, as asked")]
         else:
             verdict = _choice_of_auto(self)
         is_split = relax is None and not self._is_integer and not Splitting().obstacle(self, None)
@@ -109,8 +110,8 @@ def _choice_of_auto(model: FlatModel) -> list[str]:
         lines.append(f"auto runs {first}smoothing, {_INTERIOR_POINT}.")
         lines.append(f"A Newton step takes only {how}. If that method fails, auto runs splitting.")
     else:
-        matrix = model.split.matrix
-        factor = Planner(matrix, equilibrated(model.split)).factor(0)
+        matrix = model.split.for_steps.matrix
+        factor = Planner(matrix, equilibrated(model.split.for_steps)).factor(0)
         how = factor.description if factor else "products alone, until a factorisation would pay"
         lines.append(f"auto runs splitting, {_SPLITTING}: {reason}.")
         lines.append(f"Its {matrix.shape[0]}×{matrix.shape[1]} matrix is handled by {how}.")

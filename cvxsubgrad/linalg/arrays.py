@@ -23,6 +23,11 @@ def compact(index: Array) -> Where:
     return index
 
 
+def written_out(matrix: SparseMatrix) -> Array:
+    """A matrix that may be sparse, as an array."""
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
 def column_norms(batch: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->j", batch, batch))
 

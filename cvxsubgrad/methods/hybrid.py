@@ -29,8 +29,6 @@ from .shared.two_phase import run_in_two_phases
 _WATCHED_SHARE = 0.2
 # Nor until it has had so many iterations to learn its preconditioner. Measured.
 _OPENING = 100
-# PDHG's rate falls as it goes on, so it costs about so many times its forecast. Measured.
-_SLOWING = 3.0
 # A proof is worth so many times the work that an answer without one took.
 _PROOF_SHARE = 3.0
 # The share of a Newton run that it takes to prove what splitting has found. Measured.
@@ -154,9 +152,6 @@ class _Run:
         worth = min(self._worth(), work / _WATCHED_SHARE)
         worth = max(worth * min(self._splitting_steps / _OPENING, 1.0), work / 2)
         effort = min(work, worth / 4)
-        if any(term.function.curvature for term in self.model.split.terms):
-            # Without curvature a factored splitting seldom costs less than Newton's method.
-            splitting.planner.expect(_SLOWING * worth)
         # Where splitting proves little, the last steps are likely to be Newton's anyway.
         worth /= 1 - _LAST_STEPS * (not splitting.prover.may_inform)
         return newton_costs_at_most(self.model, worth, effort)
@@ -182,7 +177,7 @@ class _Run:
         start = None
         if splitting is not None and splitting.seen is not None:
             seen, solver.reporter.proof = splitting.seen, splitting.reporter.proof
-            if solver.split.is_laid_out_like(splitting.split):
+            if solver.problem.split.is_laid_out_like(splitting.split):
                 start = warm_start(
                     solver.problem, seen.primal.point, seen.dual, seen.complementarity
                 )

@@ -50,7 +50,7 @@ class FlatModel:
 
     @cached_property
     def lowering(self) -> Lowering:
-        return Lowering(self._presolved(lambda function: function.has_prox))
+        return Lowering(self._presolved(lambda function: function.splits))
 
     def _presolved(self, keeps: Callable[[Function], bool]) -> Draft:
         if not self._presolves:
@@ -79,7 +79,7 @@ class FlatModel:
     @cached_property
     def plain_split(self) -> Split:
         """Without presolve, so that its terms are the Program's own functions."""
-        return assemble(Lowering(Draft(self.program, lambda function: function.has_prox)))
+        return assemble(Lowering(Draft(self.program, lambda function: function.splits)))
 
     @cached_property
     def split(self) -> Split:
@@ -146,14 +146,14 @@ class FlatModel:
         draft, roles = self.lowering.program, self.lowering.roles
         return (
             self._is_presolved_alike
-            and all(function.smoothing and function.has_prox for function, _ in draft.functions)
+            and all(function.smoothing and function.splits for function, _ in draft.functions)
             and not any(BALL in own for own in roles.values())
         )
 
     @property
     def _is_presolved_alike(self) -> bool:
         asked = self.lowering.program.asked
-        return all(_suits_newton(function) == function.has_prox for function in asked)
+        return all(_suits_newton(function) == function.splits for function in asked)
 
     @cached_property
     def newton_split(self) -> Split:

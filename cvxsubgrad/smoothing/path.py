@@ -94,6 +94,7 @@ class Path:
         self.residual = np.concatenate(
             [problem.dual_residual(self.dual), problem.primal_residual(point)]
         )
+        self._paired_residual = problem.matrix.paired(self.residual[self.n :])
         if not 0 < self.mu < inf or not np.isfinite(self.residual.sum() + point.sum()):
             raise np.linalg.LinAlgError("Newton's method broke down")
 
@@ -169,7 +170,7 @@ class Path:
             term.part(rhs)[:] -= pair.offset(centring, term.where.start >= n)
         answer = self.solver.solve(rhs, self._accuracy, self._emphasis)
         point, dual = self._moves(answer, removed, self._is_proximal)
-        gap = self.residual[:n].dot(point[:n]) - self.residual[n:].dot(dual[n:])
+        gap = self.residual[:n].dot(point[:n]) - self._paired_residual.dot(dual[n:])
         return _Direction(
             point, dual, float(gap) + sum(pair.gap_change(centring) for pair in pairs)
         )

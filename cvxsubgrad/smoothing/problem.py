@@ -12,8 +12,8 @@ import numpy as np
 from ..atoms.sets.box import Box
 from ..certify.dual_bound import column_terms
 from ..linalg.arrays import ROUNDING, Array
-from ..linalg.kkt.choice import FactorChoice, price
-from ..linalg.kkt.systems import Block
+from ..linalg.kkt.choice import FactorChoice
+from ..linalg.kkt.scalings import Block
 from ..linalg.operators.chain import Chain
 from ..model.model import FlatModel
 from ..model.split_form.equilibration import data_sizes, equilibrated
@@ -39,7 +39,7 @@ class NewtonProblem:
                 at = slice(term.where.start - n * on_rows, term.where.stop - n * on_rows)
                 blocks[on_rows].append(Block(at, term.shape, term.function.smoothing))
         self.matrix, self.cost = split.matrix, split.cost / self.scale[:n]
-        if any(term.scale is not None for term in split.terms):
+        if (self.scale != 1).any():
             self.matrix = split.matrix.with_columns_scaled(1 / self.scale[:n])
         self.choice = FactorChoice(self.matrix, *blocks)
         self._place(split, 0.0)
@@ -76,9 +76,9 @@ class NewtonProblem:
         return self
 
     def _plain(self) -> FactorChoice:
-        if not any(self.choice.blocks) and (self.scale[: self.columns] == 1).all():
+        if not any(self.choice.blocks) and self.matrix is self.split.matrix.plain:
             return self.choice
-        choice = FactorChoice(self.split.matrix, [], [])
+        choice = FactorChoice(self.split.matrix.plain)
         choice.search(self.step_cost)
         return choice
 
@@ -118,7 +118,7 @@ class NewtonProblem:
 
     @property
     def step_cost(self) -> float:
-        return price(self.choice.best) + 12 * self.matrix.cost + own_step_cost(self.split)
+        return self.choice.price + 12 * self.matrix.cost + own_step_cost(self.split)
 
     def searched_cost(self) -> float:
         """`step_cost` with the best factorisation that there is."""
@@ -183,5 +183,5 @@ def expected_steps(split: Split) -> float:
 
 def newton_problem(model: FlatModel) -> NewtonProblem:
     if "newton" not in model.plans:
-        model.plans["newton"] = NewtonProblem(model.newton_split)
+        model.plans["newton"] = NewtonProblem(model.newton_split.for_steps)
     return model.plans["newton"]

@@ -15,7 +15,7 @@ from ..certify.ranking import FEASIBLE_UP_TO_ROUNDING
 from ..certify.rays import RayFinder
 from ..certify.termination import AS_GOOD_AS_FEASIBLE
 from ..engine.iterate import Iterate
-from ..engine.split_reporter import SUSPECT, SplitReporter
+from ..engine.split_reporter import FAR_OUT, SUSPECT, SplitReporter
 from ..linalg.arrays import EPSILON, TINY, Array, primal_length
 from ..model.split_form.equilibration import data_sizes
 from .path import Path
@@ -54,8 +54,11 @@ class RunawayWatcher:
         if path.tau < self._tau and path.mu > 0.5 * self._mu:
             if not self._is_feasible:
                 self._seek_infeasibility(iterate, dual - self.before[1])
-            if not (iterate.termination or iterate.disagreement or self.reporter.proof):
-                self._seek_descent(iterate, point - self.before[0])
+            self._seek_descent(iterate, point - self.before[0])
+        # Where nothing curves, the start itself goes as far as regularisation lets it.
+        usual = max(self.reporter.evaluator.data_sizes[0], 1.0)
+        if primal_length(point, self.reporter.metric) > FAR_OUT * usual:
+            self._seek_descent(iterate, point)
         self.before = point, dual
         self._tau, self._mu, self._violation = path.tau, path.mu, iterate.violation
 
@@ -88,6 +91,8 @@ class RunawayWatcher:
 
     def _seek_descent(self, iterate: Iterate, drift: Array) -> None:
         reporter = self.reporter
+        if iterate.termination or iterate.disagreement or reporter.proof:
+            return
         promise = reporter.rays.descent_promise(drift, reporter.evaluator.data_sizes[1])
         if promise > self._wanted_promises[1]:
             self._wanted_promises[1] = SUSPECT * promise

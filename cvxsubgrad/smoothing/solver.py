@@ -55,7 +55,7 @@ class NewtonSolver:
             if is_cheap or model.tape.scales.constants.farthest > _FAR:
                 self.problem = self.problem.recentred()
             self._last = None
-        self.split = self.problem.split
+        self.split = model.newton_split
         self.reporter = SplitReporter(model, self.split, task, self.problem.equilibration)
         self.steps, self._closed_at = 0, inf
         # What the proofs and rays may spend on a factorisation of their own.
@@ -202,8 +202,13 @@ class NewtonSolver:
         if (value := split.constant - sum(term.conjugate(dual) for term in split.terms)) > -inf:
             return value
         # Rounding has left a conjugate's domain. Fenchel and Young's inequality is off by the gap.
-        values = sum(term.value(point) for term in split.terms)
-        return split.constant + values - float(dual @ point) - path.gap
+        conjugates = (
+            term.conjugate(dual)
+            if term.function.curvature
+            else float(dual[term.where] @ point[term.where]) - term.value(point)
+            for term in split.terms
+        )
+        return split.constant - sum(conjugates) - path.gap
 
     def _proof(self, path: Path, point: Array, dual: Array) -> Proof:
         scale, rows = self.problem.scale, np.zeros(self.split.matrix.shape[0])

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 from ..certify.residuals import KktResiduals
 from ..engine.iterate import Iterate
-from ..engine.split_reporter import PROMISING, SplitReporter
+from ..engine.split_reporter import FAR_OUT, PROMISING, SplitReporter
 from ..linalg.arrays import Array
-from .parameters import PARAMETERS
 from .working_set import WorkingSet
 
 
@@ -48,7 +47,7 @@ class DriftWatcher:
         growth = 1 + 0.2 * (1 - old.iteration / self.stepper.iterations)
         point_grows, dual_grows = (new > growth * was for new, was in zip(seen.sizes, old.sizes))
         # Far out along one, rounding stops them.
-        point_grows |= seen.sizes[0] > PARAMETERS.far_out * max(reporter.evaluator.data_sizes[0], 1)
+        point_grows |= seen.sizes[0] > FAR_OUT * max(reporter.evaluator.data_sizes[0], 1)
         if dual_grows and seen.primal.violation and old.dual is not None:
             drifts = [seen.dual - old.dual, seen.dual]
             promises = [reporter.rays.infeasibility_promise(own, seen.sizes[0]) for own in drifts]

@@ -63,7 +63,7 @@ class Halpern:
 
     def _begin_epoch(self, point: Array, dual: Array) -> None:
         self.update.begin(point, dual)
-        self.age, self._first_residual, self._last_residual, self._is_over = 0, inf, inf, False
+        self.age, self._first_residual, self._is_over = 0, inf, False
 
     def step(self, exact: bool) -> None:
         if self._is_over:
@@ -79,7 +79,6 @@ class Halpern:
     def _ends_epoch(self, residual: float) -> bool:
         if self.age == 1:
             self._first_residual = residual
-        rising, self._last_residual = residual > self._last_residual, residual
         shortest = (
             PARAMETERS.restart_test_period
             if self.iterations <= PARAMETERS.opening_iterations
@@ -87,13 +86,12 @@ class Halpern:
         )
         return self.age >= shortest and (
             residual <= PARAMETERS.sufficient_decay * self._first_residual
-            or (residual <= PARAMETERS.necessary_decay * self._first_residual and rising)
             or self.age >= self._longest * self.iterations
         )
 
     def _restart(self) -> None:
         update, is_guess = self.update, self.preconditioner.is_guess
-        wait = PARAMETERS.refactor_wait if is_guess else PARAMETERS.warm_refactor_wait
+        wait = 1.0 if is_guess else PARAMETERS.warm_refactor_wait
         if isinstance(update, PdhgStep):
             self.preconditioner.learn_uniform(*update.moves())
             start = update.pair()
@@ -105,7 +103,7 @@ class Halpern:
             self._learn_entrywise(update)
             start = update.restart_pair()
             update.set_metric(self.preconditioner.entrywise())
-            self.work += PARAMETERS.refactor_cost * update.factor.prepare_cost
+            self.work += update.factor.prepare_cost
             self._changed_at = self.work
         else:
             start = update.restart_pair()

@@ -13,8 +13,6 @@ class _Parameters:
 
     #: An epoch ends once its fixed-point residual is this share of its first. From PDLP.
     sufficient_decay: float = 0.2
-    #: It also ends at this share, if the residual has begun to rise. Measured.
-    necessary_decay: float = 0.5
     #: It always ends at this share of all iterations so far. From PDLP.
     longest_pdhg_epoch: float = 0.36
     #: The same for Peaceman-Rachford, whose preconditioner gains from restarts. Measured.
@@ -25,12 +23,9 @@ class _Parameters:
     shortest_epoch: int = 8
     #: Until then the preconditioner is a guess, and epochs may be shorter. Measured.
     opening_iterations: int = 16
-    #: Iterations must cost this share of a factorisation before the next. Measured.
-    refactor_wait: float = 0.3
-    #: The same when an earlier solve gave the preconditioner. Measured on a lasso path.
+    #: Iterations must cost one factorisation before the next, or so many if an earlier solve gave
+    #: the preconditioner. Measured on a lasso path.
     warm_refactor_wait: float = 4.0
-    #: What a refactorisation costs of a fresh one, as the Gram matrix is updated. Timed.
-    refactor_cost: float = 0.5
 
     # The preconditioner
 
@@ -60,23 +55,15 @@ class _Parameters:
     entry_range: float = 1e4
     #: The same for a free column, whose factor only falls. Measured.
     free_entry_range: float = 1e5
-    #: On a dense matrix's long side, one entry in so many keeps its own factor. Timed.
-    entries_per_own_factor: int = 5
 
     # Planning a factorisation
 
-    #: Of a dense factor, which then takes about 300 MB.
-    largest_dense_side: int = 6000
-    #: Entries of a sparse factor, which then takes about 800 MB.
-    largest_fill: float = 5e7
-    #: Up to here a dense factor costs less than looking for a better one. Timed.
-    always_dense_side: int = 80
     #: Nanoseconds of a step's vector operations for each entry. Timed.
     vector_entry_cost: float = 6.0
     #: A factor's price counts so many factorisations. Typical of the panel.
     expected_factorisations: int = 3
-    #: And so many solves. Typical of the panel.
-    expected_solves: int = 100
+    #: Each serves so many solves. Typical of the panel.
+    solves_per_factor: int = 33
     #: A factor is made at once if it is priced at so many PDHG steps. Measured.
     cheap_iterations: int = 500
     #: Or at so many nanoseconds, which nobody waits for.
@@ -85,16 +72,8 @@ class _Parameters:
     costly_factor: int = 8
     #: `m Σσ⁴ / (Σσ²)²` below which it has none. A square Gaussian matrix has 2.
     even_spectrum: float = 2.2
-    #: The share of the work so far that the estimate may take. Measured.
-    fill_estimate_share: float = 0.3
-
-    #: The same for a first glance at the pattern, of the work that is to come. Measured.
-    glance_share: float = 0.2
-    #: The most work to come that is taken on a forecast's word, which also limits what it can
-    #: spend of memory. A policy.
-    most_expected: float = 3e9
-    #: It looks for factors up to so many times the work so far, and later for dearer ones.
-    search_ahead: float = 2.0
+    #: The share of what a factor may cost that goes into the search for one. Measured.
+    search_share: float = 0.3
 
     # The working set
 
@@ -114,7 +93,7 @@ class _Parameters:
     column_growth: float = 1.2
     #: Entries up to which a working set becomes one array, which fits in cache.
     largest_dense_copy: float = 2e6
-    #: Entries whose prox is taken at once: a few vectors of them fit in level 2 cache.
+    #: Entries whose prox is taken at once, which bounds the memory of its temporaries.
     slice_entries: int = 32768
 
     # Checks and bounds
@@ -125,8 +104,6 @@ class _Parameters:
     largest_check_stride: float = 0.3
     #: PDHG iterations before a feasibility polish is worth its own. Measured.
     feasibility_polish_after: int = 200
-    #: At so many times the data's size, rounding may stop a point on a ray. Measured.
-    far_out: float = 1e6
     #: That polish raises the objective by about so many times the shortfall. Measured.
     feasibility_price: float = 1.4
     #: The share of a run's work for restoring feasibility by a least change. A policy.

@@ -24,6 +24,7 @@ def can_polish(split: Split) -> bool:
     others = [term for term in split.terms if not term.function.separable]
     return (
         split.columns <= min(PARAMETERS.most_polished_columns, split.matrix.shape[0])
+        and split.matrix.plain is split.matrix
         and len(others) <= PARAMETERS.most_polished_levels
         and all(term.has_level for term in others)
         and not all(term.function.smooth for term in split.row_terms)
@@ -64,7 +65,7 @@ class Polish:
                 return dual
             if perf_counter() >= deadline:
                 break
-            factor = Cholesky(self._hessian(before, dual), overwrite=True)
+            factor = Cholesky(self._hessian(before, dual))
             direction = split.lifted(-factor.solve(residual))
             before, dual = self._searched(before, direction, float(residual @ direction[:n]))
         return None

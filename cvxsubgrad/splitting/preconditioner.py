@@ -16,7 +16,7 @@ from math import inf
 
 import numpy as np
 
-from ..linalg.arrays import TINY, Array, dual_length, primal_length
+from ..linalg.arrays import TINY, Array, primal_length
 from ..model.split_form.split import Split
 from .parameters import PARAMETERS
 
@@ -62,25 +62,7 @@ class Preconditioner:
         return self.equilibration * self.primal_weight
 
     def entrywise(self) -> Array:
-        return self.equilibration * self._levelled() * self.primal_weight
-
-    def _levelled(self) -> Array:
-        """The factors, with one value for all but those that matter most on the long side of a
-        dense matrix. Its Gram matrix then needs only a small update."""
-        (m, n), split = self.split.matrix.shape, self.split
-        kept = max(min(m, n), max(m, n) // PARAMETERS.entries_per_own_factor)
-        terms = split.row_terms if m > n else split.column_terms
-        spans = [
-            term.where for term in terms if term.function.free_steps and not term.function.smooth
-        ]
-        values = np.concatenate([np.zeros(0), *(self.factors[span] for span in spans)])
-        if not split.matrix.links or values.size < 3 * kept:
-            return self.factors
-        rank = values.size - kept if m > n else kept
-        level, factors = np.partition(values, rank)[rank], self.factors.copy()
-        for span in spans:
-            factors[span] = (np.maximum if m > n else np.minimum)(factors[span], level)
-        return factors
+        return self.equilibration * self.factors * self.primal_weight
 
     def _rebalance(self, primal: float, dual: float) -> None:
         ratio = min(
@@ -97,7 +79,7 @@ class Preconditioner:
         """Keep the weight near the ratio of the iterates' own sizes. Beyond that, one
         side's movement is rounding noise, which would push the weight further still."""
         primal_size = max(primal_length(point, self.equilibration), self._sizes[0])
-        dual_size = max(dual_length(dual, self.equilibration), self._sizes[1])
+        dual_size = max(self.split.dual_length(dual, self.equilibration), self._sizes[1])
         if 0 < primal_size < inf and 0 < dual_size < inf:
             centre = dual_size / primal_size
             self.primal_weight = min(
@@ -114,7 +96,7 @@ class Preconditioner:
         """From the moves of the point's columns and of the dual's rows."""
         n, root = self.split.columns, self.primal_weight**0.5
         primal = primal_length(point_move, self.equilibration[:n]) * root
-        dual = dual_length(dual_move, self.equilibration[n:]) / root
+        dual = self.split.dual_length(dual_move, self.equilibration[n:]) / root
         if primal > 0 and dual > 0:
             self._rebalance(primal, dual * self._lean)
 

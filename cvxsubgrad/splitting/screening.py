@@ -53,7 +53,8 @@ def reduced(split: Split, kept: Array, dual: Array) -> Split:
             terms.append(_part_of(term, mask, where))
     cost = split.cost if kept[n:].all() else split.cost + split.matrix.adjoint(dual[n:] * ~kept[n:])
     matrix = split.matrix.restricted(np.flatnonzero(kept[n:]), np.flatnonzero(kept[:n]))
-    if matrix.entries <= PARAMETERS.largest_dense_copy and is_mostly_dense(matrix):
+    is_small = matrix.entries <= PARAMETERS.largest_dense_copy
+    if is_small and matrix.plain is matrix and is_mostly_dense(matrix):
         matrix = as_one_product(matrix)
     return replace(split, matrix=matrix, cost=cost[kept[:n]], cancelled=0.0, terms=terms)
 

@@ -53,7 +53,7 @@ def _first_columns(model: FlatModel, x: Array) -> Array:
 
 class SplittingSolver:
     def __init__(self, model: FlatModel, task: Task) -> None:
-        split = self.split = model.split
+        split = self.split = model.split.for_steps
         self.task = task
         old: _Checkpoint | None = task.memory.pop("splitting", None)
         old = old if old is not None and split.is_laid_out_like(old.split) else None
@@ -63,7 +63,7 @@ class SplittingSolver:
             equilibration = equilibrated(split)
             self.planner = Planner(split.matrix, equilibration)
         task.check_time()
-        self.reporter = SplitReporter(model, split, task, equilibration)
+        self.reporter = SplitReporter(model, model.split, task, equilibration)
         self.evaluator = self.reporter.evaluator
         self.preconditioner = Preconditioner(split, equilibration, *self.evaluator.data_sizes)
         start, warm = task.start, False

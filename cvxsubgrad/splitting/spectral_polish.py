@@ -24,6 +24,7 @@ def can_polish_spectral(split: Split) -> bool:
     matrices = sum(term.shape[1] for term in split.row_terms if term.function.semidefinite_sign)
     return (
         0 < matrices <= PARAMETERS.most_polished_matrices
+        and split.matrix.plain is split.matrix
         and split.columns <= PARAMETERS.most_polished_columns
         and split.matrix.entries <= PARAMETERS.most_spectral_entries
     )

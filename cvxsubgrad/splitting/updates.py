@@ -12,7 +12,8 @@ import numpy as np
 
 from ..atoms.sets.box import ANYWHERE
 from ..linalg.arrays import Array
-from ..linalg.kkt.factors import Factor
+from ..linalg.kkt.choice import KktFactor
+from ..linalg.kkt.scalings import BlockDiagonal
 from ..model.split_form.split import Split
 from ..model.split_form.term import Term
 from .parameters import PARAMETERS
@@ -23,7 +24,7 @@ class SplittingStep:
     def __init__(self, split: Split, terms: list[Term]) -> None:
         self.split, self.n = split, split.columns
         self.state, self._anchor = np.empty(split.size), np.empty(split.size)
-        self.terms, self.slices = terms, [part for term in terms for part in slices_of(term)]
+        self.slices = [part for term in terms for part in slices_of(term)]
 
     def demand(self, exact: bool) -> None:
         """Say whether the next steps may estimate a prox. If they do, `pair` proves nothing."""
@@ -150,10 +151,9 @@ class PeacemanRachfordStep(SplittingStep):
     projection minimises it exactly.
     """
 
-    def __init__(self, split: Split, factor: Factor) -> None:
+    def __init__(self, split: Split, factor: KktFactor) -> None:
         super().__init__(split, split.terms)
         self.factor = factor
-        factor.forget()
         self._emphasis = np.ones(split.size, dtype=np.float32)
         self._emphasis[: split.free] = PARAMETERS.free_column_weight
         for term in split.terms:
@@ -167,7 +167,8 @@ class PeacemanRachfordStep(SplittingStep):
         curvature = self._curvature
         self.metric = metric = np.where(curvature > 0, curvature, metric * self._emphasis)
         self._views: list[tuple[Any, ...]] = []
-        self.factor.prepare(metric)
+        self._give = 1 / metric[self.n :]
+        self.factor.prepare(BlockDiagonal(metric[: self.n], []), BlockDiagonal(self._give, []))
         for part in self.slices:
             # The projection onto a box ignores its steps, so it is spared an array of its own.
             is_box = part.function.is_set and part.function.separable
@@ -183,10 +184,14 @@ class PeacemanRachfordStep(SplittingStep):
         self.state[:] = self._anchor
 
     def step(self, share: float, watched: bool) -> float:
-        free, graph, before, point = self.split.free, self._graph, self.before, self.point
-        rhs = self.state * self.metric
-        rhs[: self.n] -= self.split.cost
-        self.factor.solve(rhs, graph)
+        n, free, before, point = self.n, self.split.free, self.before, self.point
+        rhs = self.state.copy()
+        rhs[:n] *= self.metric[:n]
+        rhs[:n] -= self.split.cost
+        self._graph = graph = self.factor.solve(rhs)
+        # The rows' multipliers are y = M_s (Kx - w_s).
+        graph[n:] *= self._give
+        graph[n:] += self.state[n:]
         np.subtract(graph, self.state, out=before)
         before += graph
         if free:

@@ -9,4 +9,5 @@ from . import (  # noqa: F401
     matrix_rules,
     nested_rules,
     own_atoms,
+    quadratic_forms,
 )

@@ -7,7 +7,6 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.matrix_frac import MatrixFrac
-from cvxpy.atoms.quad_form import QuadForm
 
 from ..atoms.functions.base import Function
 from ..atoms.functions.eigenvalues import NegLogDet, OfEigenvalues, TraceOfInverse
@@ -15,17 +14,13 @@ from ..atoms.functions.exponentials import NegEntropy
 from ..atoms.functions.matrix_pairs import MatrixFraction, QuantumRelativeEntropy
 from ..atoms.functions.maxima import Max, SumLargest
 from ..atoms.functions.norms import Norm1, NormInf
-from ..atoms.functions.quadratics import SumSquares
 from ..atoms.functions.singular_values import OfSingularValues
 from ..atoms.matrices import pack_symmetric, real_embedding
 from ..linalg.affine import Affine, concatenate, stack
 from ..linalg.arrays import ROUNDING, largest
 from ..model.program.builder import Constraint
-from .curvature import definite_sign
 from .labels import Label
-from .products import times
-from .quadratic_factor import square_root_factor
-from .values import Value, affine, dense
+from .values import Value, affine
 from .walker import Walker, rule
 
 
@@ -108,22 +103,4 @@ def _quantum_rel_entr(walker: Walker, expr: Any, args: list[Value]) -> Affine:
     function = QuantumRelativeEntropy(x.shape[0], *expr.quad_approx)
     return walker.apply(function, stack([pack_symmetric(x), pack_symmetric(y)]), expr) * (
         1 / copies
-    )
-
-
-@rule(QuadForm)
-def _quad_form(walker: Walker, expr: Any, args: list[Value]) -> Affine:
-    x, matrix = args
-    if not isinstance(x, Affine):
-        weights = np.outer(dense(x).conj(), dense(x))
-        return (affine(matrix) * weights).flat().sum_rows().map_numbers(np.real)
-    sign = definite_sign(walker, expr.args[1], matrix)
-    column = x.reshape((x.size, 1))
-    blocks = walker.derived(
-        "factor", [matrix], lambda: square_root_factor(matrix if sign > 0 else -matrix, Label(expr))
-    )
-    image = stack([times(walker, expr, rows, column[at]) for rows, at in blocks])
-    return (
-        walker.apply(SumSquares(), _stacked_parts(image) if image.is_complex else image, expr)
-        * sign
     )

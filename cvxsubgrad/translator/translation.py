@@ -21,11 +21,14 @@ from .walker import DualReader, Walker
 class Translation:
     """The problem at its Parameters' present values."""
 
-    def __init__(self, problem: cp.Problem, keeps_every_row: bool = False) -> None:
+    def __init__(
+        self, problem: cp.Problem, keeps_every_row: bool = False, keeps_forms: bool = True
+    ) -> None:
+        """Without `keeps_forms` every `quad_form` becomes a sum of squares."""
         if not isinstance(problem, cp.Problem):
             raise ValueError(f"expected a cvxpy.Problem, not {type(problem).__name__}")
         with np.errstate(all="ignore"):
-            kept = kept_for(problem)
+            kept = kept_for(problem, keeps_forms)
             self.memory, walker = kept.memory, kept.walker()
             walker.keeps_every_row = keeps_every_row
             self._build(problem, walker)

@@ -77,8 +77,10 @@ def _is_nested(expr: Any) -> bool:
 
 
 class Walker:
-    def __init__(self) -> None:
+    def __init__(self, summands: Callable[[], set[int]] = set) -> None:
         self.builder = Builder()
+        #: The ids of the nodes that may keep a quadratic form whole.
+        self.summands = summands
         #: Even one that is a constant and holds, since a relaxation numbers rows as the user does.
         self.keeps_every_row = False
         #: By CVXPY's id, in the order met.

@@ -11,9 +11,11 @@ from cvxsubgrad.atoms.functions.maxima import DotSort, Max, Pos, SumLargest
 from cvxsubgrad.atoms.functions.nonnegative import OnTheOrthant
 from cvxsubgrad.atoms.functions.norms import Norm1, Norm2, NormInf, PNorm
 from cvxsubgrad.atoms.functions.powers import NegGeoMean, NegPMean, Power
+from cvxsubgrad.atoms.functions.quadratic_form import QuadraticForm
 from cvxsubgrad.atoms.functions.quadratics import Huber, QuadOverLin, SquaredHinge, SumSquares
 from cvxsubgrad.atoms.functions.singular_values import OfSingularValues
 from cvxsubgrad.atoms.functions.soft_maxima import Logistic, LogSumExp
+from cvxsubgrad.model.split_form import forms
 
 SIZED = [
     *((f, 4) for f in (Norm1(), Norm2(), NormInf(), PNorm(1.5), Pos(), Max(), SumLargest(2.5))),
@@ -26,6 +28,7 @@ SIZED = [
     *((f, 6) for f in (NegLogDet(), TraceOfInverse())),
     *((OfSingularValues(f, (2, 3)), 6) for f in (Norm1(), NormInf())),
     (SquaredHinge(), 3),
+    (QuadraticForm(1.5 * np.eye(3) - 0.5), 3),
     (PNorm(7.0), 5),
     *(
         (f, 3)
@@ -56,6 +59,8 @@ def test_every_function_class_is_listed():
         return set().union(*map(leaves, kind.__subclasses__())) if kind.__subclasses__() else {kind}
 
     missing = leaves(Function) - {type(function) for function, _ in SIZED}
+    # These two are terms of a split, and no Program's functions.
+    missing -= {forms._Squares, forms._OfImage}
     assert {kind.__name__ for kind in missing} == {"UserFunction", "DualFunction"}
 
 

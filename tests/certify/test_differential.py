@@ -10,7 +10,6 @@ from random_problems import false_claim, recipes, seeded_recipe, truth
 from support import set_parameters
 
 import cvxsubgrad as cs
-from cvxsubgrad.linalg.kkt.sparse_ldl import Simplicial
 from cvxsubgrad.linalg.kkt.sparse_system import SparseSystem
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -52,7 +51,6 @@ LARGE_PATHS = {
         "polish_share": 100,
         "slice_entries": 2,
         "splitting.slices.LEAST_SIDE": 2,
-        "model.split_form.lowering._MANY_COLUMNS": 2,
         "linalg.operators.gram._WORTH_ROUNDING": 0,
         "atoms.functions.soft_maxima._MANY_ENTRIES": 0,
         "linalg.special._LONG": 1,
@@ -140,11 +138,13 @@ def test_no_bound_is_on_the_wrong_side_wherever_a_run_stops(algorithm, request):
 
 def test_no_false_claim_with_the_factors_for_large_newton_systems(request, monkeypatch):
     for name, value in {
-        "choice.PIVOTED_SIDE": 0,
+        "choice.SMALL_SIDE": 0,
         "choice.symbolic_cost": lambda *_: 0.0,
-        "choice.price": lambda factor: 1.0 if isinstance(factor, SparseSystem) else 2.0,
+        "choice.FactorChoice._price_of": lambda _, factor: (
+            1.0 if isinstance(factor, SparseSystem) else 2.0
+        ),
         "analysis._SMALL_COST": 0,
-        "analysis._price": lambda ldl: 1e9 * isinstance(ldl, Simplicial) + ldl.prepare_cost,
+        "sparse_ldl.Simplicial.price": lambda ldl: 1e9 + ldl.prepare_cost,
         "low_degree._LEAST_PIVOTS": 1,
     }.items():
         monkeypatch.setattr(f"cvxsubgrad.linalg.kkt.{name}", value)

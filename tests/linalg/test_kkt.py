@@ -12,10 +12,11 @@ from cvxsubgrad.linalg.kkt.fronts import front_tree
 from cvxsubgrad.linalg.kkt.least_change import LeastChange
 from cvxsubgrad.linalg.kkt.multifrontal import Multifrontal
 from cvxsubgrad.linalg.kkt.ordering import OrderingSearch
+from cvxsubgrad.linalg.kkt.pivoted_lu import PivotedLu
 from cvxsubgrad.linalg.kkt.refinement import KktSolver
 from cvxsubgrad.linalg.kkt.scalings import BlockDiagonal, Congruence, Hyperbolic
+from cvxsubgrad.linalg.kkt.schur import QrComplement, SchurComplement
 from cvxsubgrad.linalg.kkt.sparse_ldl import Simplicial
-from cvxsubgrad.linalg.kkt.systems import PivotedLu, SchurComplement
 from cvxsubgrad.linalg.triangle import triangle
 
 
@@ -76,11 +77,8 @@ def test_a_hub_is_ordered_last():
 def test_dense_factors(kind, rng):
     K, first, second = rng.normal(size=(30, 12)), rng.lognormal(size=12), rng.lognormal(size=30)
     chain, rhs = chain_of(K), rng.normal(size=42)
-    factor = (
-        PivotedLu(chain)
-        if kind == "lu"
-        else SchurComplement(chain, "rows" in kind, [], "qr" in kind)
-    )
+    complement = QrComplement if "qr" in kind else SchurComplement
+    factor = PivotedLu(chain) if kind == "lu" else complement(chain, "rows" in kind)
     factor.prepare(BlockDiagonal(first, []), BlockDiagonal(second, []))
     whole = np.block([[np.diag(first), K.T], [K, -np.diag(second)]])
     assert whole @ factor.solve(rhs) == pytest.approx(rhs)

@@ -10,11 +10,14 @@ from scipy.sparse.linalg import aslinearoperator
 import cvxsubgrad as cs
 from cvxsubgrad.linalg.kkt.analysis import SparseAnalysis
 from cvxsubgrad.linalg.kkt.cholesky import Cholesky
-from cvxsubgrad.linalg.kkt.factors import ByColumns, ByRows, BySparseLdl, WithoutSingletons
+from cvxsubgrad.linalg.kkt.scalings import BlockDiagonal
+from cvxsubgrad.linalg.kkt.schur import DiagonalComplement, IteratedComplement
+from cvxsubgrad.linalg.kkt.singletons import without_singletons
 from cvxsubgrad.linalg.kkt.sparse_ldl import Pattern
+from cvxsubgrad.linalg.kkt.sparse_system import SparsePattern, SparseSystem
 from cvxsubgrad.linalg.operators.dense import Dense
 from cvxsubgrad.linalg.operators.densify import can_densify, densified
-from cvxsubgrad.linalg.operators.gram import Gram
+from cvxsubgrad.linalg.operators.gram import Gram, has_diagonal_gram
 from cvxsubgrad.linalg.operators.stencil import find_stencil
 from cvxsubgrad.model.split_form.equilibration import equilibrated
 from cvxsubgrad.splitting.planning import Planner
@@ -89,7 +92,7 @@ def test_cholesky_solves_in_uneven_units(side, rng):
 def test_cholesky_raises_the_diagonal_of_a_singular_matrix_in_place(rng):
     root = rng.normal(size=(60, 40))
     image = root @ rng.normal(size=40)
-    answer = Cholesky(root @ root.T, overwrite=True).solve(image)
+    answer = Cholesky(root @ root.T).solve(image)
     assert root @ (answer @ root) == pytest.approx(image, abs=1e-6)
 
 
@@ -116,12 +119,13 @@ def test_a_rough_gram_matrix_survives_any_units(unit, rng):
 @pytest.mark.parametrize(("collinearity", "digits"), [(0.0, 10), (1e4, 5)])
 def test_single_precision_is_refined_and_given_up_when_ill_conditioned(collinearity, digits, rng):
     matrix = rng.normal(size=(4000, 120)) + collinearity * rng.normal(size=(4000, 1))
-    x, answer, out = cp.Variable(120), rng.normal(size=120), np.empty(4120)
-    factor = ByColumns(cs.translate(cp.Problem(cp.Minimize(cp.norm1(matrix @ x)))).split.matrix)
+    x, answer = cp.Variable(120), rng.normal(size=120)
+    chain = cs.translate(cp.Problem(cp.Minimize(cp.norm1(matrix @ x)))).split.matrix
+    factor = IteratedComplement(chain, False)
     assert factor.gram.prefers_single_precision
-    factor.prepare(np.ones(4120))
-    factor.solve(np.append(answer, matrix @ answer), out)
-    assert out[:120] == pytest.approx(answer, abs=10.0**-digits)
+    factor.prepare(*BlockDiagonal(np.ones(4120), []).split(120))
+    found = factor.solve(np.append(answer, matrix @ answer))
+    assert found[:120] == pytest.approx(answer, abs=10.0**-digits)
 
 
 def image(x):
@@ -154,24 +158,26 @@ def test_one_odd_row_is_not_taken_for_part_of_a_stencil(flaw, rng):
     assert program.linear_map(program.rows).apply(vector) == pytest.approx(matrix @ vector)
 
 
-def test_every_factorisation_projects_onto_the_graph(pair, rng):
+def test_every_factorisation_projects_onto_the_graph(pair, rng, monkeypatch):
+    monkeypatch.setattr("cvxsubgrad.linalg.kkt.low_degree._LEAST_PIVOTS", 1)
     chain, matrix = pair
-    folded = WithoutSingletons(chain)
-    factors = [ByColumns(chain), ByRows(chain), folded.around(ByColumns(folded.core_matrix()))]
+    factors = [IteratedComplement(chain, by_rows) for by_rows in (False, True)]
+    factors += [DiagonalComplement(chain, way) for way in (0, 1) if has_diagonal_gram(chain, way)]
+    factors.append(without_singletons(chain, lambda core: IteratedComplement(core, False)))
     if chain.entries < np.inf:
-        factors.append(BySparseLdl(chain))
+        pattern = SparsePattern(chain.sparse(), [], [])
+        factors.append(SparseSystem(pattern, SparseAnalysis(pattern.upper).best()))
     lift = np.vstack([np.eye(400), matrix])
-    metric = rng.uniform(0.1, 10, len(lift))
-    pull = rng.normal(size=len(lift))
-    out = np.empty(len(lift))
-    for factor in factors:
-        for scaled in (metric, 3 * metric):
-            factor.prepare(scaled)
+    metric, target = rng.uniform(0.1, 10, len(lift)), rng.normal(size=len(lift))
+    for factor in filter(None, factors):
+        for own in (metric, 3 * metric):
+            factor.prepare(BlockDiagonal(own[:400], []), BlockDiagonal(1 / own[400:], []))
             # In single precision, each solve refines the last.
             for _ in range(3):
-                factor.solve(pull, out)
-            expected = lift @ np.linalg.solve(lift.T * scaled @ lift, pull @ lift)
-            np.testing.assert_allclose(out, expected, atol=1e-7)
+                found = factor.solve(np.append(own[:400] * target[:400], target[400:]))
+            found[400:] = target[400:] + found[400:] / own[400:]
+            expected = lift @ np.linalg.solve(lift.T * own @ lift, (own * target) @ lift)
+            np.testing.assert_allclose(found, expected, atol=1e-7)
 
 
 def test_a_long_running_sum_is_an_operator_with_a_right_adjoint(rng):
@@ -190,7 +196,7 @@ def test_fill_is_estimated_low_for_a_band_and_refused_for_a_random_pattern(rng):
         return analysis
 
     band = sp.diags_array([1.0, 1.0, 1.0], offsets=[0, 1, 2], shape=(5000, 5002))
-    assert planned(band).best().entries < 100_000
+    assert planned(band).best().memory < 100_000
     scattered = planned(sp.random_array((5000, 5000), density=0.002, rng=rng))
     assert not scattered.is_complete and scattered.best().prepare_cost > 1e8
 

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from support import assert_solves
 
 import cvxsubgrad as cs
-from cvxsubgrad.translator.quadratic_factor import square_root_factor
+from cvxsubgrad.translator.quadratic_forms import square_root_factor
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
 SIDE = 40

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from judge import Truth, faults
 
 import cvxsubgrad as cs
-from cvxsubgrad.translator import matrix_rules
+from cvxsubgrad.translator import quadratic_forms
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
 
@@ -83,9 +83,9 @@ def test_a_sparse_parameter_that_changes():
 
 
 def test_what_did_not_change_is_not_translated_again(rng, monkeypatch):
-    factored, factor = [], matrix_rules.square_root_factor
+    factored, factor = [], quadratic_forms.square_root_factor
     monkeypatch.setattr(
-        matrix_rules, "square_root_factor", lambda *args: factored.append(1) or factor(*args)
+        quadratic_forms, "square_root_factor", lambda *args: factored.append(1) or factor(*args)
     )
     x, centre = cp.Variable(100), cp.Parameter(100)
     P, A = cp.Parameter((100, 100), PSD=True, value=np.eye(100)), rng.normal(size=(200, 100))

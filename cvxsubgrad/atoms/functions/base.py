@@ -38,6 +38,11 @@ class Function(Convex):
         return type(self).prox is not Convex.prox
 
     @property
+    def splits(self) -> bool:
+        """Whether it can be a term of the splitting method."""
+        return self.has_prox
+
+    @property
     def has_cone_form(self) -> bool:
         return type(self).lower is not Function.lower
 

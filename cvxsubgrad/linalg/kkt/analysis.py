@@ -6,13 +6,15 @@ import copy
 from math import inf
 from typing import Any
 
+from ..arrays import Array
 from ..deadline import has_time_for
 from .condensed import Condensed
+from .factor import Factor
 from .fronts import front_tree
 from .low_degree import AfterElimination, Elimination
 from .multifrontal import Multifrontal
 from .ordering import Arrangement, OrderingSearch
-from .sparse_ldl import SOLVES, Pattern, Simplicial, SparseLdl
+from .sparse_ldl import Pattern, Simplicial
 
 # Fronts repay their indexing once the columns that hold the flops are about this long.
 _LONG_COLUMNS = 500
@@ -23,17 +25,14 @@ _SMALL_COST = 1e6
 _FULL_SHARE, _FEW_LINES = 0.3, 10
 
 
-def symbolic_cost(entries: float, shape: tuple[int, int]) -> float:
+def symbolic_cost(entries: float, shape: tuple[int, int], has_hessian: bool) -> float:
     """Of a `SparseAnalysis` with no search; infinite for a matrix too full to gain by one."""
-    is_full = entries > _FULL_SHARE * shape[0] * shape[1] and min(shape) > _FEW_LINES
+    rows, columns = shape[0] + has_hessian * shape[1] / 2, shape[1]
+    is_full = entries > _FULL_SHARE * rows * columns and min(rows, columns) > _FEW_LINES
     return inf if is_full else 5e5 + 200.0 * (entries + sum(shape))
 
 
-def _price(ldl: SparseLdl) -> float:
-    return ldl.prepare_cost + SOLVES * ldl.solve_cost
-
-
-def _around(elimination: Elimination, core: SparseLdl) -> SparseLdl:
+def _around(elimination: Elimination, core: Factor[Array]) -> Factor[Array]:
     return AfterElimination(elimination, core) if elimination.rounds else core
 
 
@@ -44,14 +43,14 @@ class SparseAnalysis:
         # Eliminating an unknown with two neighbours spoils neither a band nor a border.
         self._elimination = elimination = Elimination.of(pattern).further(2)
         core, arrangement = elimination.core, Arrangement(elimination.core)
-        best: SparseLdl = Simplicial(
+        best: Factor[Array] = Simplicial(
             core.rows, core.cols, core.signs.size, *arrangement.envelope_fill()
         )
-        if _price(best) > _SMALL_COST or not core.signs.size:
+        if best.price() > _SMALL_COST or not core.signs.size:
             for sign in (1.0, -1.0):
                 condensed = Condensed(core, arrangement, sign)
-                condensed.measure(most := _price(best) if core.signs.size else inf)
-                best = condensed if _price(condensed) < most else best
+                condensed.measure(most := best.price() if core.signs.size else inf)
+                best = condensed if condensed.price() < most else best
         self._best = elimination, best
         # COLAMD's time goes as the squares of the degrees, so a dense block is hopeless. Timed.
         degrees = arrangement.degrees[~arrangement.is_full].astype(float)
@@ -61,7 +60,7 @@ class SparseAnalysis:
         self.is_complete = 3 * best.prepare_cost < self.search_cost
         self._search: OrderingSearch | None = None
 
-    def best(self) -> SparseLdl:
+    def best(self) -> Factor[Array]:
         """A new factor, of the cheapest kind that has been found."""
         return _around(self._best[0], copy.copy(self._best[1]))
 
@@ -95,7 +94,7 @@ class SparseAnalysis:
         found.append((self._best[0], Simplicial(*whole[:2], whole.signs.size, entries, flops)))
         if flops > _LONG_COLUMNS * entries:
             found.append((elimination, Multifrontal(rows, cols, signs, front_tree(ordering))))
-        self._best = min(found, key=lambda pair: _price(_around(*pair)))
+        self._best = min(found, key=lambda pair: _around(*pair).price())
 
 
 def shared_analysis(pattern: Pattern, memo: dict[str, Any]) -> SparseAnalysis:

@@ -23,15 +23,12 @@ class Cholesky:
     """The factor of a matrix whose diagonal has been scaled to ones."""
 
     def __init__(
-        self,
-        matrix: Array,
-        least_shift: float = 0.0,
-        precision: type = np.float64,
-        overwrite: bool = False,
+        self, matrix: Array, least_shift: float = 0.0, precision: type = np.float64
     ) -> None:
-        """The diagonal is raised by `least_shift` times the side, or by more if it must be."""
+        """It uses up `matrix`. The diagonal is raised by `least_shift` times the side, or by more
+        if it must be."""
         self._scale = scale = 1 / np.sqrt(matrix.diagonal())
-        unit: Array = matrix if overwrite else np.empty(matrix.shape, precision)
+        unit: Array = matrix if matrix.dtype == precision else np.empty(matrix.shape, precision)
         for at in row_chunks(*matrix.shape):
             np.multiply(matrix[at] * scale, scale[at, None], out=unit[at])
         self._packed = _packed(lower_root(unit, least_shift, overwrite=True))

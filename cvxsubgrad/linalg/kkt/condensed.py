@@ -17,12 +17,13 @@ from ..arrays import Array
 from ..operators.base import CALL_COST, SPARSE_ENTRY_COST
 from .bordered_band import BandShape, BorderedBand
 from .cholesky import SHIFTS
+from .factor import SOLVES, Factor
 from .ordering import Arrangement
-from .sparse_ldl import SOLVES, Pattern, SparseLdl
+from .sparse_ldl import Pattern
 from .tiles import LONG_ROW, TiledGram
 
 
-class Condensed(SparseLdl):
+class Condensed(Factor[Array]):
     def __init__(self, pattern: Pattern, arrangement: Arrangement, sign: float) -> None:
         """The band's unknowns have this sign. `measure` completes the costs."""
         (rows, cols, signs), self._sign, degrees = pattern, sign, arrangement.degrees
@@ -40,7 +41,7 @@ class Condensed(SparseLdl):
 
     def _set_shape(self, shape: BandShape) -> None:
         self.shape, (self.prepare_cost, self.solve_cost) = shape, shape.costs()
-        self.memory = self.entries = float(shape.entries)
+        self.memory = float(shape.entries)
         self.description = (
             f"a sparse factor with a band of width {shape.width} and a border of {shape.border}"
             if shape.length
@@ -84,7 +85,6 @@ class Condensed(SparseLdl):
         self.prepare_cost += self._gram.cost + 5.0 * (rows.size + signs.size)
         self.solve_cost += 8 * CALL_COST + SPARSE_ENTRY_COST * (2 * crossing.size + 6 * signs.size)
         self.memory += 3.0 * crossing.size
-        self.entries += crossing.size
         del self._pattern
 
     @cached_property

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, SparseMatrix, distinct
+from ..arrays import Array, SparseMatrix, distinct, written_out
 from ..operators.base import BLOCKED_FLOP_COST, CALL_COST
 from ..triangle import Triangle, triangle_holding
 from .scalings import Congruence
@@ -48,8 +48,7 @@ class _OneMatrix:
             self._kept = list(map(self._unpacked, self._chunks))
 
     def _unpacked(self, at: slice) -> Array:
-        part = self._rows[:, at]
-        return self.form.unpack(part if isinstance(part, np.ndarray) else part.toarray())
+        return self.form.unpack(written_out(self._rows[:, at]))
 
     def gram(self, scaling: Congruence, root: Array) -> Array:
         rows, form = self._rows, self.form

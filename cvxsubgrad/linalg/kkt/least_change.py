@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from ..arrays import TINY, Array
 from ..operators.base import CALL_COST
 from ..operators.chain import Chain
-from .choice import FactorChoice, price
+from .choice import FactorChoice
 from .refinement import KktSolver
 from .scalings import BlockDiagonal
 
@@ -34,10 +34,10 @@ class LeastChange:
         They can miss a flat direction, so they are only for changes that are verified afterwards.
         """
         self.matrix, self.room, self.of_columns, self._budget = matrix, room, of_columns, budget
-        self._choice = choice = FactorChoice(matrix, [], [])
+        self._choice = choice = FactorChoice(matrix)
         self._solver: KktSolver | None = None
         self._step_cost = 2 * matrix.cost + 10 * CALL_COST + 3.0 * sum(matrix.shape)
-        direct = min(price(choice.best), 10 * choice.search_cost, budget)
+        direct = min(choice.price, 10 * choice.search_cost, budget)
         self._steps_left = int(min(direct / self._step_cost, _MOST_STEPS)) if may_iterate else 0
         self._iterated = 0.0
         self.is_affordable = self._steps_left >= _USUAL_STEPS or self._factorise()
@@ -57,10 +57,10 @@ class LeastChange:
     def _factorise(self) -> bool:
         choice, budget, room, self._steps_left = self._choice, self._budget, self.room, 0
         for _ in ("a symbolic analysis", "an ordering"):
-            if choice.search_cost < min(budget, price(choice.best)):
+            if choice.search_cost < min(budget, choice.price):
                 self._iterated += choice.search_cost
                 choice.search(budget, choice.search_cost)
-        if not (choice.best.prepare_cost <= budget and price(choice.best) < np.inf):
+        if not (choice.best.prepare_cost <= budget and choice.price < np.inf):
             return False
         self._solver = KktSolver(choice, may_escalate=20 * choice.best.prepare_cost <= budget)
         own, order = self._diagonal, slice(None, None, 1 if self.of_columns else -1)

@@ -16,7 +16,8 @@ import scipy.sparse as sp
 
 from ..arrays import Array, SparseMatrix
 from ..operators.base import CALL_COST, SPARSE_ENTRY_COST
-from .sparse_ldl import Pattern, SparseLdl
+from .factor import Factor
+from .sparse_ldl import Pattern
 
 # A round repays its calls, and its pass over the other unknowns, from this count and share.
 _LEAST_PIVOTS, _LEAST_SHARE = 500, 0.04
@@ -62,16 +63,16 @@ class Elimination:
         number = self.is_left.cumsum(dtype=np.int32) - 1
         return Pattern(number[self.rows], number[self.cols], self.signs[self.is_left])
 
-    def further(self, most_neighbours: int) -> Elimination:
+    def further(self, most_neighbours: int, is_held: Array | np.bool_ = np.False_) -> Elimination:
         elimination = self
-        while (following := elimination._after_a_round(most_neighbours)) is not None:
+        while (following := elimination._after_a_round(most_neighbours, is_held)) is not None:
             elimination = following
         return elimination
 
-    def _after_a_round(self, most_neighbours: int) -> Elimination | None:
+    def _after_a_round(self, most_neighbours: int, is_held: Array | np.bool_) -> Elimination | None:
         least = max(_LEAST_PIVOTS, _LEAST_SHARE * self.is_left.sum())
         degrees = Pattern(self.rows, self.cols, self.signs).degrees()
-        if (is_light := self.is_left & (degrees <= most_neighbours)).sum() < least:
+        if (is_light := self.is_left & ~is_held & (degrees <= most_neighbours)).sum() < least:
             return None
         near = np.flatnonzero(is_light[self.rows] | is_light[self.cols])
         rows, cols = self.rows[near], self.cols[near]
@@ -151,10 +152,10 @@ def _independent(rows: Array, cols: Array, is_open: Array, ranks: Array) -> Arra
     return is_chosen
 
 
-class AfterElimination(SparseLdl):
+class AfterElimination(Factor[Array]):
     """The rounds of an elimination, and then a factor of its core."""
 
-    def __init__(self, elimination: Elimination, core: SparseLdl) -> None:
+    def __init__(self, elimination: Elimination, core: Factor[Array]) -> None:
         self._rounds, self._places, self.core = elimination.rounds, elimination.places, core
         self._signs, self._pool_size = elimination.signs, elimination.pool_size
         groups = [group for groups in elimination.rounds for group in groups]
@@ -162,7 +163,6 @@ class AfterElimination(SparseLdl):
         entries, size = sum(group.entries.size for group in groups), elimination.signs.size
         pairs = sum(group.between.size for group in groups)
         self.description, self.memory = core.description, core.memory + 2 * entries
-        self.entries = core.entries + entries
         self.prepare_cost = core.prepare_cost + 15 * CALL_COST * len(groups)
         self.prepare_cost += 12.0 * entries + 5.0 * pairs + 2.0 * elimination.pool_size
         self.solve_cost = core.solve_cost + 8 * CALL_COST * len(elimination.rounds)

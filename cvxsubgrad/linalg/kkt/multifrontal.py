@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..operators.base import CALL_COST
+from .factor import Factor
 from .front_algebra import eliminated, extend_add
 from .fronts import BATCH_COST, LARGE_SIDE, FrontTree, front_cost
-from .sparse_ldl import SparseLdl
 
 _BATCH_ENTRIES = 1 << 19
 
@@ -75,11 +75,11 @@ def _batched(heights: Array, shapes: Array) -> list[_Batch]:
     ]
 
 
-class Multifrontal(SparseLdl):
+class Multifrontal(Factor[Array]):
     description = "a multifrontal LDL factor"
 
     def __init__(self, rows: Array, cols: Array, signs: Array, tree: FrontTree) -> None:
-        self.size, self.entries = signs.size, tree.ordering.fill[0]
+        self.size = signs.size
         self._pattern, count, order = (rows, cols), len(tree.pivots), tree.ordering.order
         owners, pivots = _flat(tree.pivots)
         # Numbered front by front, every border keeps its order in its parent. Within a front the

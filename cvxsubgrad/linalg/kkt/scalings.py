@@ -6,6 +6,7 @@ column. It stands for the positive definite matrix FᵀF.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,15 @@ from ..arrays import Array, SparseMatrix
 from ..triangle import Triangle
 
 _CHUNK_ENTRIES = 1 << 21
+
+
+@dataclass(frozen=True)
+class Block:
+    """Where A or B is not diagonal. `kind` is an atom's `smoothing`."""
+
+    at: slice
+    shape: tuple[int, int]
+    kind: str
 
 
 class Scaling:

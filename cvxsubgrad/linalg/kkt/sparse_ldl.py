@@ -14,9 +14,7 @@ import scipy.sparse as sp
 
 from ..arrays import EPSILON, Array, SparseMatrix, largest
 from ..operators.base import CALL_COST, SPARSE_ENTRY_COST
-
-#: A factor is priced with so many solves, as in one Newton step.
-SOLVES = 5
+from .factor import Factor
 
 
 class Pattern(NamedTuple):
@@ -30,29 +28,13 @@ class Pattern(NamedTuple):
         return np.bincount(self.rows, minlength=size) + np.bincount(self.cols, minlength=size)
 
 
-class SparseLdl:
-    prepare_cost: float
-    solve_cost: float
-    #: The entries stored.
-    memory: float
-    description: str
-    #: Of the factor, without padding.
-    entries: float
-
-    def prepare(self, diagonal: Array, values: Array) -> None:
-        raise NotImplementedError
-
-    def solve(self, rhs: Array) -> Array:
-        raise NotImplementedError
-
-
-class Simplicial(SparseLdl):
+class Simplicial(Factor[Array]):
     """`qdldl`, which goes column by column: best while the columns are short."""
 
     description = "a sparse LDL factor"
 
     def __init__(self, rows: Array, cols: Array, size: int, entries: float, flops: float) -> None:
-        self._rows, self._cols, self.size, self.entries = rows, cols, size, entries
+        self._rows, self._cols, self.size = rows, cols, size
         self.prepare_cost = 20 * CALL_COST + 0.45 * flops + 20 * entries + 40 * size
         self.memory = 2 * entries
         self.solve_cost = 2 * CALL_COST + SPARSE_ENTRY_COST * (2 * entries + 10 * size)

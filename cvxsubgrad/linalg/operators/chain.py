@@ -100,6 +100,15 @@ class Chain(Operator):
             link.feed.add_adjoint(link.operator.adjoint(slots[link.out]), slots)
         return slots[: self.shape[1]]
 
+    @property
+    def plain(self) -> Chain:
+        """The same map with the Euclidean adjoint."""
+        return self
+
+    def paired(self, rows: Array) -> Array:
+        """What a dual of the rows is multiplied by, in its inner product with these."""
+        return rows
+
     @cached_property
     def entries(self) -> float:  # type: ignore[override]
         per_slot = np.ones(self.head.shape[1])

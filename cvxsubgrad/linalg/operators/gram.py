@@ -17,7 +17,7 @@ from .densify import can_densify, densified
 
 _SMALL, _SMALL_COPY = 60_000, 500_000
 _SPARSE_PRODUCT_COST = 5.0
-_WORTH_ROUNDING, _MOST_PAIRS = 1e6, 100_000
+_WORTH_ROUNDING = 1e6
 
 
 @dataclass(frozen=True)
@@ -93,29 +93,6 @@ class Gram:
         return matrix.T if self.transposed else matrix
 
     @cached_property
-    def _pairs(self) -> tuple[Array, Array, Array] | None:
-        """Each pair of a sparse map's entries that meet: where, in which line, and their product.
-
-        While these are few, adding them up is far quicker than a sparse product.
-        """
-        head = self.chain.head.linear
-        lines, places, coefficients = head.rows, head.cols, head.vals
-        if self.chain.links or lines.size > _MOST_PAIRS:
-            return None
-        if self.transposed:
-            order = places.argsort(kind="stable")
-            lines, places, coefficients = places[order], lines[order], coefficients[order]
-        counts = np.bincount(lines)
-        if counts @ counts > 2 * _MOST_PAIRS:
-            return None
-        partners = np.arange(1, lines.size + 1) - (counts.cumsum() - counts)[lines]
-        first = np.arange(lines.size).repeat(partners)
-        behind = np.arange(first.size) - (partners.cumsum() - partners)[first]
-        second, halved = first - behind, np.where(behind, 1.0, 0.5)
-        where = places[first] * self.size + places[second]
-        return where, lines[first], coefficients[first] * coefficients[second] * halved
-
-    @cached_property
     def _parts(self) -> tuple[SparseMatrix, list[_Part]]:
         head, columns = self.chain.head.sparse(), self.chain.shape[1]
         parts = [
@@ -137,11 +114,6 @@ class Gram:
         """If `single`, it may be right to single precision only."""
         if self._is_array:
             return _of(Dense(self._dense), weights, single)
-        if self._pairs is not None:
-            places, lines, products = self._pairs
-            lower = np.bincount(places, products * weights[lines], self.size**2)
-            lower = lower.reshape(self.size, self.size).astype(float, copy=False)
-            return lower + lower.T
         if not self.chain.links:
             return self._of_sparse(weights)
         if not self._by_parts:

@@ -90,7 +90,11 @@ class Builder:
         self.constraints.append(constraint)
         return len(self.constraints) - 1
 
+    def depth_of(self, entries: Affine) -> int:
+        """Zero if they read only variables."""
+        return int(self._depths[entries.cols].max(initial=0))
+
     def _node(self, action: Function | Operator, arg: Affine, size: int, label: object) -> Affine:
-        depth = int(self._depths[arg.cols].max(initial=0)) + 1
+        depth = self.depth_of(arg) + 1
         self.nodes.append(Node(action, arg, self.width, depth, label))
         return self.variable((size,), depth)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...atoms.functions.base import Function
 from ...atoms.functions.nonnegative import OnTheOrthant
+from ...atoms.functions.quadratic_form import QuadraticForm
 from ...atoms.sets.box import Box
 from ...linalg import thin
 from ...linalg.affine import Affine, concatenate
@@ -16,6 +17,7 @@ from ...linalg.arrays import Array
 from ...linalg.operators.chain import Chain
 from ...linalg.operators.densify import as_one_product
 from ..program.bounds import TightestRows
+from .forms import with_both_views
 from .lowering import Lowering, PendingTerm
 from .split import MultiplierMap, Split
 from .term import Term
@@ -46,8 +48,8 @@ def _on_variables(pending: PendingTerm, available: Array) -> Array:
     """Which columns of the batch are, up to scale and shift, distinct available slots."""
     arg = pending.arg
     fits = (arg.counts == 1).reshape(arg.shape).all(axis=0)
-    if not fits.any():
-        return fits
+    if not fits.any() or isinstance(pending.function, QuadraticForm):
+        return fits & False
     at = arg.starts.reshape(arg.shape)[:, fits]
     used, coefficients = arg.cols[at], np.abs(arg.vals[at])
     first = np.empty(available.size, dtype=np.intp)
@@ -169,13 +171,19 @@ class _Assembly:
         lowering, bounds, program = self.lowering, self.bounds, self.lowering.program
         available = lowering.is_column.copy()
         direct, through_rows = [], []
+        # A block of a Newton system must share no entry with a form's matrix.
+        is_apart = np.ones(available.size, dtype=bool)
         for pending in lowering.pending_terms:
-            fits = _on_variables(pending, available)
+            if isinstance(pending.function, QuadraticForm):
+                is_apart[pending.arg.cols] = False
+        for pending in lowering.pending_terms:
+            has_block = pending.function.smoothing not in ("", "diagonal")
+            fits = _on_variables(pending, available & is_apart if has_block else available)
             if fits.any():
                 direct.append(pending.only(fits))
                 available[direct[-1].arg.cols] = False
             if not fits.all():
-                through_rows.append(pending.only(~fits).in_reading_order())
+                through_rows.append(pending.only(~fits))
         is_boxed = available & bounds.bounded
         free, boxed = np.flatnonzero(available & ~bounds.bounded), np.flatnonzero(is_boxed)
         self._reserve(free.size)
@@ -236,4 +244,4 @@ def assemble(lowering: Lowering, joins_signs: bool = False) -> Split:
     """
     split = _Assembly(lowering, joins_signs).split()
     lowering.release()
-    return split
+    return with_both_views(split)

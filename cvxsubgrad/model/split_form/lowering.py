@@ -11,6 +11,7 @@ from ...atoms.ball import Ball
 from ...atoms.cone_form import ConeForm
 from ...atoms.convex import Convex
 from ...atoms.functions.base import Function
+from ...atoms.functions.quadratic_form import QuadraticForm
 from ...atoms.sets.box import Box
 from ...linalg import thin
 from ...linalg.affine import Affine, concatenate, side_by_side, slots
@@ -20,7 +21,6 @@ from ..program.program import Stage
 from ..program.sublevels import sublevels
 
 BALL = "projection onto its ball"
-_MANY_COLUMNS = 5000
 
 
 @dataclass(frozen=True)
@@ -37,18 +37,8 @@ class PendingTerm:
     factors: Array | None = None
 
     def only(self, kept: Array) -> PendingTerm:
-        return self if kept.all() else self._picked(kept)
-
-    def in_reading_order(self) -> PendingTerm:
-        """With its columns in the order of the slots they read, so that products stay in cache."""
-        arg = self.arg
-        if arg.shape[1] < _MANY_COLUMNS or not arg.counts[: arg.shape[1]].all():
+        if kept.all():
             return self
-        firsts = arg.cols[arg.starts[: arg.shape[1]]]
-        is_sorted = (firsts[1:] >= firsts[:-1]).all()
-        return self if is_sorted else self._picked(firsts.argsort(kind="stable"))
-
-    def _picked(self, kept: Array) -> PendingTerm:
         function = self.function.sliced(lambda data: np.broadcast_to(data, self.arg.shape)[:, kept])
         weight, targets, factors = (
             None if part is None else part[..., kept]
@@ -62,9 +52,10 @@ class PendingTerm:
 
 
 def _claim(pending: PendingTerm) -> int:
-    """Who may act on the variables themselves: first what restricts them, then what has a kink."""
+    """Who may act on the variables themselves: first what restricts them, then what has a kink.
+    Quadratic forms never do, and come last."""
     function = pending.function
-    return 0 if function.indicator else 1 + function.smooth
+    return 0 if function.indicator else 1 + function.smooth + isinstance(function, QuadraticForm)
 
 
 class Lowering:
@@ -142,7 +133,7 @@ class Lowering:
                 self.roles[stage.out.start].append("epigraph in cones")
 
     def _stays_whole(self, function: Function) -> bool:
-        return bool(function.smoothing if self.for_newton else function.has_prox)
+        return bool(function.smoothing if self.for_newton else function.splits)
 
     def _keep(self, term: PendingTerm, stage: Stage) -> bool:
         """Make a term of a function in the objective, if its oracles allow."""

@@ -63,6 +63,12 @@ class Split:
     exact: bool
     #: How much of the user's data has cancelled in each cost, whose rounding is still in it.
     cancelled: Array | float = 0.0
+    stepping: Split | None = None
+
+    @property
+    def for_steps(self) -> Split:
+        """The view that methods step on. It differs only if there are quadratic forms."""
+        return self.stepping or self
 
     @property
     def cost_terms(self) -> Array:
@@ -134,7 +140,13 @@ class Split:
 
     def multipliers(self, dual: Array, objective: float = 1.0) -> Array:
         """Of the model's constraints. `objective` is zero if the dual is a ray."""
-        return self.postsolve.multipliers(self.multiplier_map(dual), objective)
+        return self.postsolve.multipliers(
+            self.multiplier_map(self.for_steps.matrix.paired(dual)), objective
+        )
+
+    def dual_length(self, dual: Array, metric: Array) -> float:
+        """Of a dual, or of its rows alone."""
+        return max(float(self.for_steps.matrix.paired(dual).dot(dual / metric)), 0.0) ** 0.5
 
     def lifted(self, x: Array) -> Array:
         return np.concatenate([x, self.matrix.apply(x)])

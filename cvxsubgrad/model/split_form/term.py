@@ -65,6 +65,8 @@ class Term:
         """The conjugate at a `dual` that is a subgradient at `point`."""
         if self.function.homogeneous:
             return self._unshifted(np.zeros(self.shape[1]), self.bare_dual(dual))
+        if self.function.curvature:
+            return self.conjugate(dual)
         return float(dual[self.where] @ point[self.where]) - self.value(point)
 
     @property
