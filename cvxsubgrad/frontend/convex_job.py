@@ -39,7 +39,8 @@ class ConvexJob(Job):
             isinstance(method, Splitting | Smoothing | str | None) for method in methods
         )
         self.translation = translation = Translation(self._convex_form(), is_relaxed, keeps_forms)
-        self.model, self.memory = translation.model, translation.memory
+        self.model = translation.model
+        self.memory = self.model.memory = translation.memory
         self.is_integer = bool(translation.integer_slots().any())
         if options.relax is not None:
             self.relaxation = Relaxation(

@@ -361,4 +361,6 @@ def side_by_side(batches: Sequence[Affine]) -> Affine:
         return batches[0]
     if batches[0].shape[0] == 1:
         return concatenate(batches).reshape((1, -1))
+    if all(batch.shape[1] == 1 for batch in batches):
+        return concatenate(batches).reshape((len(batches), -1)).transposed()
     return join(batches, np.hstack)

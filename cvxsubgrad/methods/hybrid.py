@@ -93,10 +93,11 @@ class _Run:
         self._newton_point: Array | None = None
 
     def iterates(self) -> Iterator[Iterate]:
-        model, task, may_switch = self.model, self.task, self.model.split.columns > 0
+        model, task, memory = self.model, self.task, self.task.memory
+        was_newtons = "smoothing" in memory or "newton" in memory
+        may_switch = (model.newton_split if was_newtons else model.split).columns > 0
         if may_switch and (
-            "smoothing" in task.memory
-            or (is_trivial(model) and not is_tiny(model) and "splitting" not in task.memory)
+            was_newtons or (is_trivial(model) and not is_tiny(model) and "splitting" not in memory)
         ):
             self.names, may_switch = [], False
             yield from self._newton(None)

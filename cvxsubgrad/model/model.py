@@ -41,6 +41,8 @@ class FlatModel:
         self.size = program.size
         #: What higher layers have worked out about it.
         self.plans: dict[str, Any] = {}
+        #: What one solve of the problem leaves for the next.
+        self.memory: dict[str, Any] = {}
         #: What its split forms take for infinity.
         self.left_out: FarConstants | None = None
 
@@ -49,13 +51,26 @@ class FlatModel:
         return Tape(self.program)
 
     @cached_property
+    def _draft(self) -> Draft:
+        return self._presolved(_suits_splitting)
+
+    @cached_property
     def lowering(self) -> Lowering:
-        return Lowering(self._presolved(lambda function: function.splits))
+        return Lowering(self._draft)
 
     def _presolved(self, keeps: Callable[[Function], bool]) -> Draft:
         if not self._presolves:
             return Draft(self.program, keeps)
-        return presolved(self.program, keeps, self.left_out, self.tape.scales.noise)
+        program, noise, key = self.program, self.tape.scales.noise, f"presolve: {keeps.__name__}"
+        # While the zeros stay as many, a re-solve looks only for what the last solve found.
+        parts = program.objective, program.rows, *(block.arg for block in program.cones)
+        counts = [(part.vals.size, np.count_nonzero(part.offset)) for part in parts]
+        earlier, passes = self.memory.get(key, (None, None))
+        if counts != earlier or noise is not None or self.left_out is not None:
+            passes = None
+        draft, useful = presolved(program, keeps, self.left_out, noise, passes)
+        self.memory[key] = counts, passes or useful
+        return draft
 
     @cached_property
     def without_far_constants(self) -> FlatModel | None:
@@ -74,12 +89,12 @@ class FlatModel:
 
     @property
     def was_split(self) -> bool:
-        return "split" in vars(self) or vars(self).get("without_far_constants") is not None
+        return "_draft" in vars(self) or vars(self).get("without_far_constants") is not None
 
     @cached_property
     def plain_split(self) -> Split:
         """Without presolve, so that its terms are the Program's own functions."""
-        return assemble(Lowering(Draft(self.program, lambda function: function.splits)))
+        return assemble(Lowering(Draft(self.program, _suits_splitting)))
 
     @cached_property
     def split(self) -> Split:
@@ -143,27 +158,27 @@ class FlatModel:
     @cached_property
     def has_one_split(self) -> bool:
         """Whether `split` serves as `newton_split` too."""
-        draft, roles = self.lowering.program, self.lowering.roles
         return (
             self._is_presolved_alike
-            and all(function.smoothing and function.splits for function, _ in draft.functions)
-            and not any(BALL in own for own in roles.values())
+            and all(function.smoothing and function.splits for function, _ in self._draft.functions)
+            and not any(BALL in own for own in self.lowering.roles.values())
         )
 
     @property
     def _is_presolved_alike(self) -> bool:
-        asked = self.lowering.program.asked
-        return all(_suits_newton(function) == function.splits for function in asked)
+        return all(_suits_newton(function) == function.splits for function in self._draft.asked)
 
     @cached_property
     def newton_split(self) -> Split:
         """The split form in which every term has a smoothed prox."""
         if self.has_one_split:
             return self.split
-        draft = (
-            self.lowering.program if self._is_presolved_alike else self._presolved(_suits_newton)
-        )
+        draft = self._draft if self._is_presolved_alike else self._presolved(_suits_newton)
         return assemble(Lowering(draft, for_newton=True))
+
+
+def _suits_splitting(function: Function) -> bool:
+    return function.splits
 
 
 def _suits_newton(function: Function) -> bool:

@@ -84,7 +84,7 @@ class Path:
 
     def _gather(self, point: Array) -> None:
         """The free columns are those of `point`, and the rest is the terms'."""
-        problem, self._is_linearised = self.problem, False
+        problem, self.is_linearised = self.problem, False
         self.point, self.dual = point, np.zeros(point.size)
         for term, pair in zip(problem.terms, self.pairs):
             term.part(point)[:], term.part(self.dual)[:] = pair.point, pair.dual
@@ -102,9 +102,9 @@ class Path:
 
     def linearise(self) -> None:
         """Factor the Newton system at the present iterate, unless that is done."""
-        if self._is_linearised:
+        if self.is_linearised:
             return
-        self._is_linearised = True
+        self.is_linearised = True
         problem, n, (diagonal, scalings) = self.problem, self.n, self._hessian()
         squares, product = self._sizes()
         least = self.settings.least_curvature * self.mu / squares

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -21,12 +21,14 @@ from ..engine.split_reporter import SplitReporter
 from ..linalg.arrays import EPSILON, Array, dual_length, primal_length
 from ..linalg.kkt.least_change import moved
 from ..model.model import FlatModel
+from ..model.split_form.natural_residual import natural_residual
 from ..model.split_form.term import Term
+from .active_set import BestPair, by_active_sets
 from .parameters import PARAMETERS
 from .path import Path
 from .problem import NewtonProblem, newton_problem
 from .runaway import RunawayWatcher
-from .start import cold_start, resumed
+from .start import cold_start, warm_start
 
 _CORRECTIONS = 3
 # Where a step is costly, an origin is sought only if a constant lies this far out.
@@ -40,6 +42,8 @@ class _Answer(NamedTuple):
     x: Array
     point: Array
     dual: Array
+    #: How many re-solves in a row the last active set has not led to the answer.
+    misses: int
 
 
 class NewtonSolver:
@@ -55,9 +59,9 @@ class NewtonSolver:
             if is_cheap or model.tape.scales.constants.farthest > _FAR:
                 self.problem = self.problem.recentred()
             self._last = None
-        self.split = model.newton_split
+        self.split, self._misses = model.newton_split, 0
         self.reporter = SplitReporter(model, self.split, task, self.problem.equilibration)
-        self.steps, self._closed_at = 0, inf
+        self.steps, self._closed_at, self._finished_at, self._was_examined = 0, inf, inf, False
         # What the proofs and rays may spend on a factorisation of their own.
         self._budget = max(30 * self.problem.step_cost, 1e8)
 
@@ -66,14 +70,62 @@ class NewtonSolver:
         then from a cold start."""
         if path is None and self._last is not None:
             with suppress(np.linalg.LinAlgError):
-                most = min(PARAMETERS.active_set_steps, self.task.max_iters - 1)
-                path, self.steps = resumed(self.problem, self._last.point, self._last.dual, most)
+                path = yield from self._resumed(self._last)
         if path is not None:
             yield from self._from(path)
         yield from self._from(None)
 
+    def _resumed(self, last: _Answer) -> Generator[Iterate, None, Path | None]:
+        """From the answer at other values of the Parameters. Returns a path to go on with."""
+        point, dual, self._misses = last.point, last.dual, last.misses + 1
+        if (metric := self._balanced(point, dual)) is None:
+            return None
+        # Where the active sets keep missing, they are tried ever more seldom.
+        if any(self.problem.choice.blocks) or last.misses.bit_count() > 1:
+            error = natural_residual(self.problem.split, point, dual, metric) ** 2
+            return warm_start(self.problem, point, dual, error)
+        most = min(PARAMETERS.active_set_steps, self.task.max_iters - 1)
+        found = by_active_sets(self.problem, point, dual, metric, most)
+        self.steps, self._misses = found.factorisations, self._misses * (not found.is_exact)
+        yield from self._if_exact(found)
+        return warm_start(self.problem, found.point, found.dual, found.error)
+
+    def _remember(self, iterate: Iterate, point: Array, dual: Array) -> None:
+        self.task.memory["newton"] = _Answer(self.problem, iterate.x, point, dual, self._misses)
+
+    def _balanced(self, point: Array, dual: Array) -> Array | None:
+        """The metric in which the two are equally long."""
+        metric = self.problem.equilibration
+        sizes = primal_length(point - self.problem.origin, metric), dual_length(dual, metric)
+        return metric * (sizes[1] / sizes[0]) if 0 < sizes[0] * sizes[1] < inf else None
+
+    def _if_exact(self, found: BestPair) -> Iterator[Iterate]:
+        reporter, point, dual = self.reporter, found.point, found.dual
+        if not found.is_exact or (proof := prove(self.split, point, dual)) is NO_PROOF:
+            return
+        primal = reporter.evaluator.primal(point)
+        if primal.violation <= FEASIBLE_UP_TO_ROUNDING and reporter.keep(proof):
+            assert reporter.proof is not None
+            iterate = reporter.iterate(primal, self.steps, reporter.proof, primal.shortfall(dual))
+            if is_sharp(iterate, self.task.tolerance):
+                self._remember(iterate, point, dual)
+                yield replace(iterate, is_final=True)
+
+    def _finished(self, path: Path, value: float, point: Array, dual: Array) -> Iterator[Iterate]:
+        """By active sets, which spare the last steps and their proofs. Where a step is costly they
+        wait until a proof has failed, and any failure of theirs for two more digits."""
+        is_due = self._was_examined if self._is_costly else path.gap <= 1e-3 * abs(value)
+        if not (is_due and path.gap < self._finished_at / 100) or any(self.problem.choice.blocks):
+            return
+        self._finished_at, path.is_linearised = path.gap, False
+        if (metric := self._balanced(point, dual)) is not None:
+            with suppress(np.linalg.LinAlgError):
+                most = 1 if self._is_costly else 3
+                yield from self._if_exact(by_active_sets(self.problem, point, dual, metric, most))
+
     def _from(self, path: Path | None) -> Iterator[Iterate]:
         self._closed_at, self._mending_failed, self._may_correct = inf, False, True
+        self._finished_at, self._was_examined = inf, False
         # The last point that would have done, had further steps not been cheap or promising.
         good: Iterate | None = None
         with suppress(np.linalg.LinAlgError):
@@ -107,13 +159,16 @@ class NewtonSolver:
                 reporter.refute_constants(iterate, point)
             watcher.follow(iterate, point, dual)
             is_open = iterate.termination is None and not iterate.disagreement
+            if is_open and not watcher.has_run_off:
+                yield from self._finished(path, primal.value, point, dual)
             if is_open and (self._is_last() or self._is_ripe(path, primal)):
                 path.linearise()
+                self._was_examined = True
                 iterate, primal = self._examined(path, primal)
                 holds = is_optimal(iterate, self.task.tolerance) and not watcher.doubts(iterate)
                 if holds and self._may_end(path, iterate, dual, earlier):
                     iterate = replace(self._at_kinks(iterate, primal.point, dual), is_final=True)
-                    self.task.memory["newton"] = _Answer(self.problem, iterate.x, point, dual)
+                    self._remember(iterate, point, dual)
             yield iterate
             # The homogeneous model's own μ falls toward a solution and along a ray alike.
             progress = path.mu * path.tau**2

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-
 import numpy as np
 
-from ..linalg.arrays import EPSILON, Array, length
+from ..linalg.arrays import Array, length
 from ..model.split_form.equilibration import data_sizes
-from ..model.split_form.natural_residual import natural_residual
 from .parameters import DEFAULT_STEP, StepSettings
 from .path import Path
 from .problem import NewtonProblem
@@ -61,35 +58,3 @@ def warm_start(
         return None
     metric = weight * metric
     return Path(problem, point + dual / metric, metric, product / point.size, settings)
-
-
-def resumed(
-    problem: NewtonProblem, point: Array, dual: Array, most: int
-) -> tuple[Path | None, int]:
-    """From the answer to the same problem at other values of its Parameters. Also gives the Newton
-    steps that this took.
-
-    The last active set is tried first. With μ all but zero, an affine step solves the equations of
-    that set, and the prox of where it leads names the next one. This is the primal-dual active-set
-    method of Hintermüller, Ito and Kunisch, 2002. It goes on while its error falls, and the path
-    starts from its best pair.
-    """
-    root = np.sqrt(problem.equilibration)
-    sizes = length((point - problem.origin) * root), length(dual / root)
-    if not 0 < (product := sizes[0] * sizes[1]) < np.inf:
-        return None, 0
-    metric = problem.equilibration * (sizes[1] / sizes[0])
-    error, steps = natural_residual(problem.split, point, dual, metric) ** 2, 0
-    is_polyhedral = all(term.function.smoothing == "diagonal" for term in problem.terms)
-    own_metric, mu = metric / problem.scale**2, EPSILON**0.75 * product / point.size
-    with suppress(np.linalg.LinAlgError):
-        while is_polyhedral and steps < most:
-            target = problem.from_split(point + dual / metric, dual)[0]
-            path = Path(problem, target, own_metric, mu, DEFAULT_STEP)
-            if error <= EPSILON * product:
-                return path, steps
-            found, steps = problem.to_split(*path.newton_point()), steps + 1
-            if not (less := natural_residual(problem.split, *found, metric) ** 2) < error:
-                break
-            error, (point, dual) = less, found
-    return warm_start(problem, point, dual, error), steps

@@ -7,7 +7,6 @@ any other only after the products have cost as much as it would.
 from __future__ import annotations
 
 from functools import cached_property
-from math import inf
 
 import numpy as np
 
@@ -66,8 +65,8 @@ class Planner:
         # A factor can save no more than what it adds to the products.
         saving = count * (choice.price - PARAMETERS.solves_per_factor * self.product_cost)
         effort = PARAMETERS.search_share * min(saving, budget)
-        if choice.price == inf:
-            # With two long sides a cheap factor is less likely, so the search waits its turn.
+        if count * choice.price > budget:
+            # No factor is due as yet, so the search may cost only a share of the run.
             effort = min(effort, max(iterations * self.product_cost, PARAMETERS.cheap_cost) / 2)
         choice.search(budget, effort)
         return choice.best if count * choice.price <= budget else None

@@ -51,6 +51,7 @@ LARGE_PATHS = {
         "polish_share": 100,
         "slice_entries": 2,
         "splitting.slices.LEAST_SIDE": 2,
+        "model.split_form.lowering.LEAST_ROWS": 2,
         "linalg.operators.gram._WORTH_ROUNDING": 0,
         "atoms.functions.soft_maxima._MANY_ENTRIES": 0,
         "linalg.special._LONG": 1,
@@ -62,7 +63,7 @@ LARGE_PATHS = {
         "splitting.planning.Planner.factor": lambda planner, iterations: None,
         "feasibility_polish_after": 0,
         "slice_entries": 2,
-        "linalg.operators.stencil._LEAST_ROWS": 1,
+        "linalg.operators.stencil.LEAST_ROWS": 1,
     },
     "working sets": {
         "least_screened": 1,

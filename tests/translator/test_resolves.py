@@ -98,7 +98,7 @@ def test_what_did_not_change_is_not_translated_again(rng, monkeypatch):
     assert programs[-1].constraints[0] is programs[-2].constraints[0]
 
 
-def test_an_active_set_that_stays_takes_two_steps(rng):
+def test_an_active_set_that_stays_takes_one_step(rng):
     A, x, b = rng.normal(size=(60, 30)), cp.Variable(30), cp.Parameter(60)
     b.value, limits = rng.normal(size=60), [x >= 0, cp.sum(x) == 1]
     problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b)), limits)
@@ -106,5 +106,5 @@ def test_an_active_set_that_stays_takes_two_steps(rng):
     b.value = b.value + 1e-4 * rng.normal(size=60)
     twin = pickle.loads(pickle.dumps(problem))
     result = cs.solve(problem)
-    assert result.proved and result.iterations == 2 < cold.iterations
+    assert result.proved and result.iterations == 1 < cold.iterations
     assert faults(problem, result, Truth(cp.OPTIMAL, twin.solve("CLARABEL"), error=1e-6)) == []

@@ -42,17 +42,13 @@ class Simplicial(Factor[Array]):
         self._has_lost_pivot = False
 
     @cached_property
-    def _layout(self) -> tuple[SparseMatrix, Array]:
+    def _layout(self) -> tuple[SparseMatrix, SparseMatrix, Array, Array]:
+        """Both triangles, which share their numbers, the order of those, and a vector to probe."""
         every = np.arange(self.size)
         where = np.concatenate([every, self._rows]), np.concatenate([every, self._cols])
         upper = sp.csc_array((np.arange(1.0, where[0].size + 1), where), (self.size, self.size))
         upper.sort_indices()
-        return upper, upper.data.astype(np.int32) - 1
-
-    def _upper(self, diagonal: Array, values: Array) -> SparseMatrix:
-        upper, order = self._layout
-        upper.data = np.concatenate([diagonal, values])[order]
-        return upper
+        return upper, upper.T, upper.data.astype(np.int32) - 1, np.cos(every)
 
     @cached_property
     def _ends(self) -> tuple[Array, Array]:
@@ -77,7 +73,8 @@ class Simplicial(Factor[Array]):
         self._factorise(diagonal + np.copysign(2 * EPSILON * updates, diagonal), values)
 
     def _factorise(self, diagonal: Array, values: Array) -> None:
-        upper = self._upper(diagonal, values)
+        upper, lower, order, probe = self._layout
+        upper.data = lower.data = np.concatenate([diagonal, values])[order]
         try:
             if self._solver is None:
                 self._solver = qdldl.Solver(upper, upper=True)
@@ -87,10 +84,9 @@ class Simplicial(Factor[Array]):
             raise np.linalg.LinAlgError("the sparse factorisation broke down") from error
         # `update` stops at a zero pivot without a word, and leaves the rest of the last factor.
         # Every pivot that it reaches enters a solve, so the residual of one solve tells.
-        probe = 1 / np.sqrt(np.abs(diagonal))
-        rhs = np.cos(np.arange(self.size)) / probe
-        answer = self._solver.solve(rhs)
-        missed = (upper @ answer + answer @ upper - diagonal * answer - rhs) * probe
+        units = np.sqrt(np.abs(diagonal))
+        answer = self._solver.solve(probe * units)
+        missed = (upper @ answer + lower @ answer - diagonal * answer) / units - probe
         if not largest(missed) < 1e-6 and not self._pivots_are_sound():
             raise np.linalg.LinAlgError("the sparse factorisation met a zero pivot")
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..affine import Affine
 from ..arrays import Array
 
-_LEAST_ROWS, _SHORTEST_LINE = 5000, 32
+LEAST_ROWS, _SHORTEST_LINE = 5000, 32
 _MOST_PATCHES, _MOST_TAPS = 8, 9
 
 
@@ -64,7 +64,7 @@ def _add_multiple(total: Array, gain: float, part: Array) -> None:
 
 def find_stencil(linear: Affine, width: int) -> Stencil | None:
     """The map as a stencil, if its rows fall into a few patches that each repeat one row."""
-    if linear.size < _LEAST_ROWS or linear.vals.size > _MOST_TAPS * linear.size:
+    if linear.size < LEAST_ROWS or linear.vals.size > _MOST_TAPS * linear.size:
         return None
     patches: list[_Patch] = []
     while len(patches) < _MOST_PATCHES:

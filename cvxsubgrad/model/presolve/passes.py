@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -25,44 +25,42 @@ from .variables import join_halves, remove_fixed, substitute_definitions
 _MOST_ROUNDS = 3
 
 
+Pass = Callable[[Draft], None]
+
+
 def presolved(
     program: Program,
     keeps: Callable[[Function], bool],
     left_out: FarConstants | None = None,
     noise: Array | None = None,
-) -> Draft:
-    """`keeps` is that of `Draft`."""
-    draft = Draft(program, keeps)
+    passes: Iterable[Pass] | None = None,
+) -> tuple[Draft, list[Pass]]:
+    """`keeps` is that of `Draft`. Also gives the passes that did something.
+
+    A re-solve gives those as `passes`. Each looks at the data anew, so none can be stale.
+    """
+    draft, useful = Draft(program, keeps), []
     with np.errstate(all="ignore"):
         if noise is not None:
             drop_noise(draft, noise)
         if left_out is not None:
             left_out.leave_out(draft)
-        for rewrite in (
-            compose_functions,
-            hinge_floors,
-            name_sums,
-            pull_back_long_rows,
-            drop_implied_cones,
-            force_zeros,
-        ):
-            rewrite(draft)
-        for _ in range(_MOST_ROUNDS):
-            if not (draft.rows.size or draft.sets):
-                break
+        for rewrite in _every_pass(draft) if passes is None else passes:
             made = len(draft.rewrites)
-            for rewrite in (
-                remove_fixed,
-                join_halves,
-                fold_cones,
-                fold_maxima,
-                substitute_definitions,
-            ):
-                rewrite(draft)
-            if len(draft.rewrites) == made:
-                break
-        if draft.rows.size:
-            drop_dominated(draft)
-            merge_parallel(draft)
-        share_tops(draft)
-    return draft
+            rewrite(draft)
+            useful += [rewrite] * (len(draft.rewrites) > made)
+    return draft, useful
+
+
+def _every_pass(draft: Draft) -> Iterator[Pass]:
+    yield from (compose_functions, hinge_floors, name_sums, pull_back_long_rows)
+    yield from (drop_implied_cones, force_zeros)
+    for _ in range(_MOST_ROUNDS):
+        made = len(draft.rewrites)
+        if draft.rows.size or draft.sets:
+            yield from (remove_fixed, join_halves, fold_cones, fold_maxima, substitute_definitions)
+        if len(draft.rewrites) == made:
+            break
+    if draft.rows.size:
+        yield from (drop_dominated, merge_parallel)
+    yield share_tops

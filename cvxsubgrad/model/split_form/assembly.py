@@ -183,7 +183,7 @@ class _Assembly:
                 direct.append(pending.only(fits))
                 available[direct[-1].arg.cols] = False
             if not fits.all():
-                through_rows.append(pending.only(~fits))
+                through_rows.append(pending.only(~fits).in_reading_order())
         is_boxed = available & bounds.bounded
         free, boxed = np.flatnonzero(available & ~bounds.bounded), np.flatnonzero(is_boxed)
         self._reserve(free.size)

@@ -16,6 +16,7 @@ from ...atoms.sets.box import Box
 from ...linalg import thin
 from ...linalg.affine import Affine, concatenate, side_by_side, slots
 from ...linalg.arrays import Array
+from ...linalg.operators.stencil import LEAST_ROWS
 from ..presolve.draft import Draft
 from ..program.program import Stage
 from ..program.sublevels import sublevels
@@ -37,8 +38,18 @@ class PendingTerm:
     factors: Array | None = None
 
     def only(self, kept: Array) -> PendingTerm:
-        if kept.all():
+        return self if kept.all() else self._picked(kept)
+
+    def in_reading_order(self) -> PendingTerm:
+        """With its columns in the order of the slots they read, as a stencil has them."""
+        arg = self.arg
+        if arg.shape[1] < LEAST_ROWS or not arg.counts[: arg.shape[1]].all():
             return self
+        firsts = arg.cols[arg.starts[: arg.shape[1]]]
+        is_sorted = (firsts[1:] >= firsts[:-1]).all()
+        return self if is_sorted else self._picked(firsts.argsort(kind="stable"))
+
+    def _picked(self, kept: Array) -> PendingTerm:
         function = self.function.sliced(lambda data: np.broadcast_to(data, self.arg.shape)[:, kept])
         weight, targets, factors = (
             None if part is None else part[..., kept]
