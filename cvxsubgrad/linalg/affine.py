@@ -273,6 +273,14 @@ class Affine:
         pointers = np.append(self.starts, self.rows.size).astype(index)
         return sp.csr_array((vals, cols, pointers), shape=(self.size, width))
 
+    def by_slots(self, width: int) -> Affine:
+        """The transpose of the linear part: an entry for each slot, which reads the entries."""
+        if self.rows.size < _FEW_ENTRIES:
+            return _ordered(self.cols, self.rows, self.vals, np.zeros(width))
+        columns = self.matrix(width, copy=False).tocsc()
+        slots = thin.counting(0, width).repeat(np.diff(columns.indptr))
+        return Affine(slots, columns.indices, columns.data, np.zeros(width))
+
     def at(self, slots: Array) -> Array:
         """The value of a real map, given the value of every slot."""
         if self.rows.size >= thin.LARGE and self.one_each and not self.is_complex:

@@ -9,12 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
-from math import inf, log, prod
+from math import inf, log
 
 from ..certify.verdict import is_optimal, is_sharp
 from ..engine.iterate import Iterate, Task
 from ..engine.method import Method
-from ..linalg.arrays import Array
+from ..linalg.arrays import TINY, Array
 from ..linalg.roots import ROOT_COST
 from ..model.model import FlatModel
 from ..smoothing.problem import expected_steps, newton_problem, own_step_cost
@@ -143,8 +143,12 @@ class _Run:
                 and newton_costs_at_most(self.model, worth, worth / 2)
             )
         # Their product, since one error often stands still until the others have fallen.
-        errors = (max(error, 1.0) for error in splitting.seen.errors(self.task.tolerance))
-        error = min([prod(errors), *(old for _, old in self._errors[-1:])])
+        gap, violation, residual = (max(own, 1.0) for own in splitting.seen.errors(tolerance))
+        # A proved gap needs no dual residual, and is often far smaller than the estimate.
+        allowed = tolerance.allowed_gap(iterate.value, iterate.value) or TINY
+        proved = max(abs(iterate.value - iterate.bound) / allowed, 1.0)
+        error = min(gap * residual, proved * proved) * violation
+        error = min([error, *(old for _, old in self._errors[-1:])])
         self._errors.append((work, error))
         if is_tiny(self.model) and error > 1:
             return is_trivial(self.model) or len(self._errors) >= 3

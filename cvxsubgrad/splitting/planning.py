@@ -7,6 +7,7 @@ any other only after the products have cost as much as it would.
 from __future__ import annotations
 
 from functools import cached_property
+from math import inf
 
 import numpy as np
 
@@ -61,12 +62,12 @@ class Planner:
     def factor(self, iterations: int) -> KktFactor | None:
         """The factorisation to use after this many iterations of products, if any."""
         choice, count = self.choice, PARAMETERS.expected_factorisations
-        budget = max((iterations + self._free_iterations) * self.product_cost, self._free_cost)
+        budget = max(max(iterations, self._free_iterations) * self.product_cost, self._free_cost)
         # A factor can save no more than what it adds to the products.
         saving = count * (choice.price - PARAMETERS.solves_per_factor * self.product_cost)
         effort = PARAMETERS.search_share * min(saving, budget)
-        if count * choice.price > budget:
-            # No factor is due as yet, so the search may cost only a share of the run.
+        # A short side makes a cheap factor likely. Otherwise the search must not outrun the run.
+        if choice.price == inf or (choice.is_analysed and count * choice.price > budget):
             effort = min(effort, max(iterations * self.product_cost, PARAMETERS.cheap_cost) / 2)
         choice.search(budget, effort)
         return choice.best if count * choice.price <= budget else None

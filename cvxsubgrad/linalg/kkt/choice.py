@@ -65,6 +65,10 @@ class FactorChoice:
         """Of one factorisation and its solves."""
         return self._price_of(self.best)
 
+    @property
+    def is_analysed(self) -> bool:
+        return self._analysis is not None
+
     def _whole(self, factor: KktFactor) -> KktFactor:
         return WithForms(self.matrix, factor) if isinstance(self.matrix, FormChain) else factor
 

@@ -165,10 +165,7 @@ class _Spread:
     def __init__(self, program: Program, constants: Constants) -> None:
         self.program, self.constants, parts = program, constants, constants.parts
         self.by_entry = entries = concatenate(parts).map_numbers(np.abs)
-        order = entries.cols.argsort(kind="stable")
-        self.by_slot = Affine(
-            entries.cols[order], entries.rows[order], entries.vals[order], np.zeros(program.width)
-        )
+        self.by_slot = entries.by_slots(program.width)
         self.entries, self.slots = np.zeros(entries.size), np.zeros(program.width)
         ends = np.cumsum([part.size for part in parts])
         views = [
