@@ -156,6 +156,9 @@ class _Run:
             return False
         worth = min(self._worth(), work / _WATCHED_SHARE)
         worth = max(worth * min(self._splitting_steps / _OPENING, 1.0), work / 2)
+        if splitting.stepper.spares_products:
+            # No rate shows that saving, so splitting gets as much work as Newton's method needs.
+            worth = min(worth, work)
         effort = min(work, worth / 4)
         # Where splitting proves little, the last steps are likely to be Newton's anyway.
         worth /= 1 - _LAST_STEPS * (not splitting.prover.may_inform)

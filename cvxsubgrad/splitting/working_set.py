@@ -92,6 +92,11 @@ class WorkingSet:
         return point, dual, pushed
 
     @property
+    def spares_products(self) -> bool:
+        """Whether iterations will cost a small part of a large product, once entries settle."""
+        return bool(self._terms and self.split.matrix.links)
+
+    @property
     def by_products(self) -> bool:
         return isinstance(self.halpern.update, PdhgStep)
 

@@ -8,7 +8,6 @@ import scipy.sparse as sp
 import cvxsubgrad as cs
 from cvxsubgrad.linalg.kkt.choice import FactorChoice
 from cvxsubgrad.linalg.kkt.congruence_gram import CongruenceGram
-from cvxsubgrad.linalg.kkt.fronts import front_tree
 from cvxsubgrad.linalg.kkt.least_change import LeastChange
 from cvxsubgrad.linalg.kkt.multifrontal import Multifrontal
 from cvxsubgrad.linalg.kkt.ordering import OrderingSearch
@@ -16,7 +15,7 @@ from cvxsubgrad.linalg.kkt.pivoted_lu import PivotedLu
 from cvxsubgrad.linalg.kkt.refinement import KktSolver
 from cvxsubgrad.linalg.kkt.scalings import BlockDiagonal, Congruence, Hyperbolic
 from cvxsubgrad.linalg.kkt.schur import QrComplement, SchurComplement
-from cvxsubgrad.linalg.kkt.sparse_ldl import Simplicial
+from cvxsubgrad.linalg.kkt.sparse_ldl import Pattern, Simplicial
 from cvxsubgrad.linalg.triangle import triangle
 
 
@@ -34,7 +33,7 @@ def test_sparse_factors(kind, rng):
     rows, cols = K.col, K.row + 200
     ordering = OrderingSearch(rows, cols, 350).within(np.inf)
     if kind == "multifrontal":
-        ldl = Multifrontal(rows, cols, signs, front_tree(ordering))
+        ldl = Multifrontal(Pattern(rows, cols, signs), ordering)
     else:
         ldl = Simplicial(rows, cols, 350, *ordering.fill)
     for _ in range(2):

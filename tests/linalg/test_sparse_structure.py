@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from cvxsubgrad.linalg.kkt.analysis import SparseAnalysis
 from cvxsubgrad.linalg.kkt.cholesky import Cholesky, signed_root
 from cvxsubgrad.linalg.kkt.condensed import Condensed
-from cvxsubgrad.linalg.kkt.fronts import LARGE_SIDE, front_tree
+from cvxsubgrad.linalg.kkt.fronts import front_tree
 from cvxsubgrad.linalg.kkt.low_degree import AfterElimination, Elimination
 from cvxsubgrad.linalg.kkt.multifrontal import Multifrontal
 from cvxsubgrad.linalg.kkt.ordering import Arrangement, OrderingSearch
@@ -82,8 +82,8 @@ def test_every_factor_solves_every_structure(name, kind, rng):
         ldl = analysis.best()
     elif kind == "fronts":
         ordering = OrderingSearch(*pattern[:2], pattern.signs.size).within(np.inf)
-        ldl = Multifrontal(*pattern, front_tree(ordering))
-        assert name != "coupled blocks" or ldl.batches[-1].side >= LARGE_SIDE
+        ldl = Multifrontal(pattern, ordering)
+        assert name != "coupled blocks" or 1 < len(front_tree(ordering)) < 30
     else:
         elimination = Elimination.of(pattern).further(3 if kind == "eliminated" else 2)
         rows, cols, signs = core = elimination.core

@@ -10,7 +10,6 @@ from ..arrays import Array
 from ..deadline import has_time_for
 from .condensed import Condensed
 from .factor import Factor
-from .fronts import front_tree
 from .low_degree import AfterElimination, Elimination
 from .multifrontal import Multifrontal
 from .ordering import Arrangement, OrderingSearch
@@ -87,13 +86,12 @@ class SparseAnalysis:
             self.is_complete, self._search = True, None
         if ordering is None:
             return
-        rows, cols, signs = elimination.core
         (entries, flops), found = ordering.fill, [self._best]
         # qdldl orders anew, and does better with those unknowns left to it.
         whole = self._best[0].core
         found.append((self._best[0], Simplicial(*whole[:2], whole.signs.size, entries, flops)))
         if flops > _LONG_COLUMNS * entries:
-            found.append((elimination, Multifrontal(rows, cols, signs, front_tree(ordering))))
+            found.append((elimination, Multifrontal(elimination.core, ordering)))
         self._best = min(found, key=lambda pair: _around(*pair).price())
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -103,25 +102,6 @@ def single_precision_factor(matrix: Array) -> Cholesky | None:
     return cholesky if cholesky.condition() <= _SINGLE_CONDITION else None
 
 
-def inverse_root(matrices: Array) -> Array:
-    """`L⁻¹` for the Cholesky factor L of each of a stack, of which the lower triangle is read."""
-    if matrices.shape[-1] == 1:
-        return 1 / np.sqrt(np.abs(matrices))
-    try:
-        return _inverse_of_lower(np.linalg.cholesky(matrices))
-    except np.linalg.LinAlgError:
-        if len(matrices) > 1:
-            return np.concatenate([inverse_root(part) for part in np.array_split(matrices, 2)])
-    # Rounding has made it indefinite. Any factor of a matrix near it serves as a preconditioner.
-    scale = 1 / np.sqrt(np.abs(matrices[0].diagonal()))
-    unit = matrices[0] * scale * scale[:, None]
-    if (unit.diagonal() > 0).all():
-        with suppress(np.linalg.LinAlgError):
-            return (_inverse_of_lower(lower_root(unit, 1e-13)) * scale)[None]
-    values, vectors = np.linalg.eigh(unit)
-    return (vectors.T * scale / np.sqrt(np.maximum(np.abs(values), 1e-14))[:, None])[None]
-
-
 def lower_root(matrix: Array, least_shift: float = 0.0, overwrite: bool = False) -> Array:
     """L with `L Lᵀ = matrix`, of which the lower triangle is read.
 
@@ -158,24 +138,3 @@ def signed_root(matrix: Array, positives: int) -> Array:
         complement = blas.dsyrk(1.0, side, -1.0, matrix[rest, rest].T, trans=1)
     lower[rest, first], lower[rest, rest] = side.T, lower_root(complement.T)
     return lower
-
-
-def _inverse_of_lower(lower: Array) -> Array:
-    """Of a matrix, or of each of a stack."""
-    side = lower.shape[-1]
-    if side == 1:
-        return 1 / lower
-    if lower.ndim == 2:
-        with calling_scipy(side**3 / 3):
-            inverse, is_singular = lapack.dtrtri(np.tril(lower).T, overwrite_c=True)
-        if is_singular:
-            raise np.linalg.LinAlgError("a triangular factor is singular")
-        return inverse.T
-    # LAPACK's general inverse beats the recursion's calls, unless a long stack shares them.
-    if side <= 48 and lower.size <= 48 * 48:
-        return np.linalg.inv(lower)
-    half, inverse = side // 2, np.zeros_like(lower)
-    inverse[..., :half, :half] = first = _inverse_of_lower(lower[..., :half, :half])
-    inverse[..., half:, half:] = second = _inverse_of_lower(lower[..., half:, half:])
-    inverse[..., half:, :half] = -second @ (lower[..., half:, :half] @ first)
-    return inverse

@@ -5,88 +5,51 @@ A front eliminates its pivots together, as one dense block, and passes an update
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from ..operators.base import BLOCKED_FLOP_COST
+from ..operators.base import BLOCKED_FLOP_COST, CALL_COST
 from .ordering import Ordering
 
-#: Of the NumPy calls for one batch of fronts, in a factorisation and its solves.
-BATCH_COST = 150_000.0
-#: From this side, calling LAPACK for each front is quicker than NumPy's calls for a stack.
-LARGE_SIDE = 96
+
+def front_cost(pivots: int, border: int) -> float:
+    """Of its calls, assembly, elimination and update, and of its part in a few solves. Timed."""
+    side, flops = pivots + border, pivots * (border * (border + pivots) + pivots * pivots / 3)
+    return 80 * CALL_COST + BLOCKED_FLOP_COST * flops + side * (side + 6 * pivots) + 2 * border**2
 
 
-def front_cost(pivots: float, border: float) -> float:
-    """Of one front in a batch: assembly, elimination, passing the update on, and a few solves."""
-    side = pivots + border
-    if side >= LARGE_SIDE:
-        flops = pivots * (border * (border + 2 * pivots) + pivots * pivots)
-        return 40_000 + BLOCKED_FLOP_COST * flops + side * (0.6 * side + 6 * pivots) + 2 * border**2
-    per_pivot = 4 + 3 * BLOCKED_FLOP_COST * side
-    return 300 + side * (side + per_pivot * pivots) + 3 * border * border + 8 * pivots * pivots
+class Front(NamedTuple):
+    """Unknowns are numbered by the ordering."""
+
+    pivots: list[int]
+    border: set[int]
+    cost: float
+
+    def joined(self, other: Front, border: set[int]) -> Front | None:
+        """None if the two cost less apart."""
+        cost = front_cost(len(self.pivots) + len(other.pivots), len(border))
+        is_cheaper = cost <= self.cost + other.cost
+        return Front(other.pivots + self.pivots, border, cost) if is_cheaper else None
 
 
-@dataclass
-class FrontTree:
-    #: Of each front, children before parents. Unknowns are numbered by the ordering.
-    pivots: list[list[int]]
-    borders: list[list[int]]
-    ordering: Ordering
-
-
-def front_tree(ordering: Ordering) -> FrontTree:
-    """A child joins its parent, or a sibling, where that costs less than two fronts would.
-
-    This is the relaxed amalgamation of Duff and Reid.
-    """
-    size, starts, neighbours = (
-        ordering.order.size,
-        ordering.later.indptr.tolist(),
-        ordering.later.indices,
-    )
-    tree, lone = FrontTree([], [], ordering), 4 * BATCH_COST / size
-    # The open fronts that wait for each unknown: pivots, border, cost, and unknowns below.
-    waiting: dict[int, list[tuple[list[int], set[int], float, int]]] = {}
-
-    def close(pivots: list[int], border: set[int]) -> None:
-        tree.pivots.append(pivots)
-        tree.borders.append(list(border))
-
-    for unknown in range(size):
-        own, pivots, below = (
-            neighbours[starts[unknown] : starts[unknown + 1]].tolist(),
-            [unknown],
-            1,
-        )
-        children = waiting.pop(unknown, None)
-        if children is None:
-            border = set(own)
-            cost = front_cost(1, len(own))
-        else:
-            children.sort(key=lambda child: -len(child[1]))
-            border = children[0][1].union(own, *(child[1] for child in children[1:]))
-            border.discard(unknown)
-            cost, held = front_cost(1, len(border)), None
-            for child in children:
-                below += child[3]
-                # A front with much below it has few like it to share a batch with.
-                apart = child[2] + min(lone * child[3], BATCH_COST)
-                if (merged := front_cost(len(pivots) + len(child[0]), len(border))) <= cost + apart:
-                    pivots, cost = child[0] + pivots, merged
-                    continue
-                if held is not None:
-                    shared = held[1] | child[1]
-                    if (merged := front_cost(len(held[0]) + len(child[0]), len(shared))) <= held[
-                        2
-                    ] + apart:
-                        held = held[0] + child[0], shared, merged, 0
-                        continue
-                    close(*held[:2])
-                held = child
-            if held is not None:
-                close(*held[:2])
-        if border:
-            waiting.setdefault(min(border), []).append((pivots, border, cost, below))
-        else:
-            close(pivots, border)
-    return tree
+def front_tree(ordering: Ordering) -> list[Front]:
+    """Children before parents. A child joins its parent, or a sibling, where that costs less than
+    two fronts would. This is the relaxed amalgamation of Duff and Reid."""
+    starts, neighbours = ordering.later.indptr.tolist(), ordering.later.indices
+    closed: list[Front] = []
+    waiting: dict[int, list[Front]] = {}
+    for unknown in range(ordering.order.size):
+        children = sorted(waiting.pop(unknown, ()), key=lambda child: -len(child.border))
+        own = neighbours[starts[unknown] : starts[unknown + 1]].tolist()
+        border = set[int]().union(*(child.border for child in children), own) - {unknown}
+        front, first_sibling = Front([unknown], border, front_cost(1, len(border))), len(closed)
+        for child in children:
+            if merged := front.joined(child, border):
+                front = merged
+            elif len(closed) > first_sibling and (
+                merged := closed[-1].joined(child, closed[-1].border | child.border)
+            ):
+                closed[-1] = merged
+            else:
+                closed.append(child)
+        (waiting.setdefault(min(border), []) if border else closed).append(front)
+    return closed

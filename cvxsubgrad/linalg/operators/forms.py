@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, SparseMatrix, written_out
+from ..arrays import Array, SparseMatrix, compact
 from .base import CALL_COST, DENSE_ENTRY_COST, SPARSE_ENTRY_COST
 from .chain import Chain
+from .dense import row_chunks
 from .densify import as_array
 
 
@@ -69,13 +70,20 @@ class FormChain(Chain):
     def hessian(self) -> Array | SparseMatrix:
         """`Σ curvature · GᵀCG`, dense if it is mostly so."""
         reads = sp.csr_array(as_array(self.reads)) if self.reads.links else self.reads.sparse()
-        is_dense = 4 * sum(form.matrix.size for form in self.forms) > self.shape[1] ** 2
-        parts = []
+        is_dense = 10 * sum(form.matrix.size for form in self.forms) > (n := self.shape[1]) ** 2
+        total = np.zeros((n, n)) if is_dense else sp.csr_array((n, n))
         for at, (matrix, curvature) in zip(self.spans, self.forms):
-            matrix = matrix if is_dense else sp.csr_array(matrix)
-            part = (curvature * reads[at].T) @ (reads[at].T @ matrix).T
-            parts.append(written_out(part) if is_dense else part)
-        return sum(parts[1:], parts[0])
+            own = reads[at]
+            columns = compact(own.indices)
+            is_diagonal = isinstance(columns, slice) and (np.diff(own.indptr) == 1).all()
+            if is_dense and is_diagonal and not sp.issparse(matrix):
+                for rows in row_chunks(*matrix.shape):
+                    gains = curvature * own.data[rows, None] * own.data
+                    total[columns, columns][rows] += matrix[rows] * gains
+            else:
+                matrix = matrix if is_dense else sp.csr_array(matrix)
+                total += (curvature * own.T) @ (own.T @ matrix).T
+        return total
 
     def restricted(self, rows: Array, cols: Array) -> Chain:
         """`rows` has all of the forms' or none."""
