@@ -61,6 +61,14 @@ def has_outgrown_the_data(tape: Tape, x: Array) -> bool:
     return bool(AS_GOOD_AS_FEASIBLE * largest(x) > max(largest(tape.scales.variables), farthest))
 
 
+def bound_where_flat(tape: Tape, x: Array) -> float:
+    """What a subgradient of zero proves: the value at `x`, less its rounding."""
+    if tape.cost.size and has_outgrown_the_data(tape, x):
+        return -inf
+    sweep = tape.objective_sweep(x)
+    return sweep.value - sweep.value_error()
+
+
 def least_value(program: Program) -> float:
     """A bound from the ranges of the objective's functions alone, as zero is for a sum of norms."""
     lows = np.full(program.width, -inf)

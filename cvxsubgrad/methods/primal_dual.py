@@ -9,6 +9,7 @@ from math import inf
 import numpy as np
 
 from ..certify.feasibility import violation_of
+from ..certify.minorant import bound_where_flat
 from ..engine.iterate import Dual, Iterate, Task
 from ..engine.method import Method
 from ..linalg.arrays import Array, largest, length
@@ -74,7 +75,7 @@ class PrimalDual(Method):
             direction = sweep.gradient(1 / units.subgradient, pull * units.scales)
             iterate = Iterate(x, sweep.value, violation_of(sweep, values), preferred=True)
             if not direction.any() and not residual.any():
-                iterate.bound = sweep.value - sweep.value_error()
+                iterate.bound = bound_where_flat(tape, x)
             if self.projected or tape.is_equality.all():
                 prices = units.subgradient * multipliers * units.scales
                 lagrangian = sweep.value + float(prices @ values)

@@ -31,6 +31,7 @@ class Halpern:
         self.split, self.preconditioner, self.planner = split, preconditioner, planner
         #: The estimated cost of the iterations so far, and that when the metric last changed.
         self.iterations, self.work, self._changed_at = 0, 0.0, 0.0
+        self.may_factorise = True
         self.update: PdhgStep | PeacemanRachfordStep
         if not self._adopt_factor():
             self.update = PdhgStep(split, planner.norm)
@@ -95,7 +96,7 @@ class Halpern:
         if isinstance(update, PdhgStep):
             self.preconditioner.learn_uniform(*update.moves())
             start = update.pair()
-            if self._adopt_factor():
+            if self.may_factorise and self._adopt_factor():
                 self._last_pair = start
             else:
                 update.set_metric(self.preconditioner.uniform())

@@ -177,6 +177,8 @@ class SplittingSolver:
         if not is_optimal(iterate, tolerance):
             return self._fallen_back(iterate)
         self._closed_at = min(self._closed_at, self.work)
+        # The wait for the dual values is too short to repay a factor.
+        self.stepper.halpern.may_factorise = False
         if self.work < PARAMETERS.cheap_cost and not is_sharp(iterate, tolerance):
             return iterate
         self._good = replace(iterate, dual=None) if iterate.proof else None

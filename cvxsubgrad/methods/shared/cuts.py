@@ -61,7 +61,11 @@ class Cuts:
         self._clock += 1
         if answer.value < inf:
             self.add(
-                answer.x, answer.value + answer.lifts[0], answer.subgradient, answer.blurs[0], True
+                answer.x,
+                answer.value + answer.lifts[0] - answer.value_error(),
+                answer.subgradient,
+                answer.blurs[0],
+                True,
             )
         if answer.normal is not None:
             self.add(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf, nan
@@ -9,7 +10,7 @@ from math import inf, nan
 import numpy as np
 
 from ...certify.feasibility import cone_violations, violation_of
-from ...certify.minorant import Minorant, has_outgrown_the_data
+from ...certify.minorant import Minorant, bound_where_flat
 from ...certify.termination import AS_GOOD_AS_FEASIBLE
 from ...engine.iterate import Iterate, Task
 from ...linalg.arrays import EPSILON, ROUNDING, TINY, Array, largest, length
@@ -32,13 +33,14 @@ class OracleAnswer:
     #: The most violated constraint's value and subgradient; zero and None if none is violated.
     excess: float = 0.0
     normal: Array | None = None
-    #: What each of the two cuts gains from `x` back to the equations, which projected slopes miss,
-    #: less the rounding of its value.
+    #: What each of the two cuts gains from `x` back to the equations, which projected slopes miss.
     lifts: tuple[float, float] = (0.0, 0.0)
     #: How long the error in each of the two slopes may be, from the frame and the projection.
     blurs: tuple[float, float] = (0.0, 0.0)
     #: The length of the objective's subgradient, in the model's own coordinates.
     norm: float = nan
+    #: The rounding of `value`. It costs a product, which only a cut that is kept should pay.
+    value_error: Callable[[], float] = float
 
 
 class FirstOrderOracle:
@@ -155,9 +157,8 @@ class FirstOrderOracle:
             return self._along_equations(
                 OracleAnswer(x, inf, np.zeros(x.size), inf, *sweep.domain_cut())
             )
-        lifts = -sweep.value_error(), 0.0
+        answer = OracleAnswer(x, sweep.value, sweep.gradient(), 0.0, value_error=sweep.value_error)
         if not self.tape.constrained:
-            answer = OracleAnswer(x, sweep.value, sweep.final_gradient(), 0.0, lifts=lifts)
             return self._along_equations(answer)
         values = sweep.constraints()
         excess = np.where(self.tape.is_equality, np.abs(values), values) * self.weights
@@ -167,7 +168,7 @@ class FirstOrderOracle:
             normal = self.weights[worst] * entry_gradient(sweep, values, worst)
         violation, most = violation_of(sweep, values), max(float(excess[worst]), 0.0)
         return self._along_equations(
-            OracleAnswer(x, sweep.value, sweep.gradient(), violation, most, normal, lifts)
+            replace(answer, violation=violation, excess=most, normal=normal)
         )
 
     def _along_equations(self, answer: OracleAnswer) -> OracleAnswer:
@@ -176,7 +177,7 @@ class FirstOrderOracle:
         if answer.normal is not None:
             # Opposite constraints cancel under any weight, which would magnify this into a bound.
             rounding = 2 * EPSILON * float(np.abs(answer.normal) @ np.abs(self.to_model(answer.x)))
-            answer = replace(answer, lifts=(answer.lifts[0], -rounding))
+            answer = replace(answer, lifts=(0.0, -rounding))
         if self.frame is not None:
             normal = None if answer.normal is None else self._pulled(answer.normal)
             answer = replace(answer, subgradient=self._pulled(answer.subgradient), normal=normal)
@@ -192,7 +193,7 @@ class FirstOrderOracle:
             subgradient=self.tangent(answer.subgradient),
             normal=None if normal is None else self.tangent(normal),
             lifts=(
-                answer.lifts[0] + float(answer.subgradient @ back),
+                float(answer.subgradient @ back),
                 0.0 if normal is None else float(normal @ back - rounding),
             ),
         )
@@ -237,10 +238,9 @@ class FirstOrderOracle:
     def iterate(self, answer: OracleAnswer) -> Iterate:
         iterate = Iterate(self.to_model(answer.x), answer.value, answer.violation)
         iterate.subgradient_norm = answer.norm
-        is_flat = answer.value < inf and not answer.subgradient.any() and self.cuts_prove
-        if is_flat and (self._constant or not has_outgrown_the_data(self.tape, iterate.x)):
+        if answer.value < inf and not answer.subgradient.any() and self.cuts_prove:
             # The point minimises the objective even without the inequalities.
-            iterate.bound = answer.value + answer.lifts[0]
+            iterate.bound = bound_where_flat(self.tape, iterate.x) + answer.lifts[0]
         if self._constant:
             iterate.shortfall = 0.0
         return iterate

@@ -5,6 +5,7 @@ from __future__ import annotations
 from itertools import islice
 from math import inf
 
+from ...certify.minorant import bound_where_flat
 from ...engine.iterate import Iterate, Task
 from ...linalg.arrays import Array, length
 from ...model.black_box.domain import backtracked, enter_domain, follow_cuts
@@ -47,7 +48,7 @@ class Walk:
         self.stepper.see(value)
         bound, by_radius = self.cuts.bound(x)
         if not self.norm and not subgradient.any() and value < inf:
-            bound, by_radius = value - self.tape.objective_sweep(x).value_error(), False
+            bound, by_radius = bound_where_flat(self.tape, x), False
         self._iterate = Iterate(x, value, 0.0, bound, by_radius, subgradient_norm=self.norm)
         self._iterate.is_measured = not self.tape.constrained
         return self._iterate, subgradient
