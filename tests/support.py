@@ -10,7 +10,7 @@ from judge import GIVE_DUALS, Truth, faults
 from judge_parts import dense
 
 import cvxsubgrad as cs
-from cvxsubgrad.splitting.parameters import PARAMETERS
+from cvxsubgrad.splitting.settings import DEFAULT_SETTINGS
 
 
 def solved_by_clarabel(problem):
@@ -80,5 +80,5 @@ def inequality_lp(rng, rows=60, cols=8, scale=1.0):
 
 def set_parameters(monkeypatch, **values):
     for name, value in values.items():
-        assert hasattr(PARAMETERS, name), name
-        monkeypatch.setitem(vars(PARAMETERS), name, value)
+        assert hasattr(DEFAULT_SETTINGS, name), name
+        monkeypatch.setitem(vars(DEFAULT_SETTINGS), name, value)

@@ -31,16 +31,12 @@ _WATCHED_SHARE = 0.2
 _OPENING = 100
 # A proof is worth so many times the work that an answer without one took.
 _PROOF_SHARE = 3.0
-# The share of a Newton run that it takes to prove what splitting has found. Measured.
-_LAST_STEPS = 0.3
 # Nanoseconds for a whole Newton run that nobody would wait for.
 _TRIVIAL_COST = 1e8
 # Variables and rows. Measured on the problems of CVXPY's tests.
 _TINY_SIZE = 40
 # Nanoseconds for each entry, to make and scale a second split form for Newton's method. Timed.
 _LOWERING_COST = 500.0
-# A search for a factor also finds one that is so many times too costly as yet.
-_LOOK_AHEAD = 4.0
 # Splitting seldom ends sooner on exponential and power cones, whose projections are costly.
 _FEW_ITERATIONS = 150
 
@@ -66,7 +62,7 @@ def newton_costs_at_most(model: FlatModel, most: float, effort: float) -> bool:
             return False
     problem = newton_problem(model)
     if problem.step_cost > step:
-        problem.choice.search(_LOOK_AHEAD * step, effort)
+        problem.choice.search(step, effort)
     return problem.step_cost <= step
 
 
@@ -160,8 +156,6 @@ class _Run:
             # No rate shows that saving, so splitting gets as much work as Newton's method needs.
             worth = min(worth, work)
         effort = min(work, worth / 4)
-        # Where splitting proves little, the last steps are likely to be Newton's anyway.
-        worth /= 1 - _LAST_STEPS * (not splitting.prover.may_inform)
         return newton_costs_at_most(self.model, worth, effort)
 
     def _worth(self) -> float:

@@ -23,7 +23,6 @@ from ..atoms.smoothed.base import CentringTarget, PrimalDualIterate, Seed
 from ..linalg.arrays import TINY, Array
 from ..linalg.kkt.refinement import KktAnswer, KktSolver
 from ..linalg.kkt.scalings import BlockDiagonal, Scaling
-from .parameters import StepSettings
 from .problem import NewtonProblem
 
 
@@ -46,17 +45,10 @@ class _Step(NamedTuple):
 
 
 class Path:
-    def __init__(
-        self,
-        problem: NewtonProblem,
-        target: Array,
-        metric: Array,
-        mu: float,
-        settings: StepSettings,
-    ) -> None:
+    def __init__(self, problem: NewtonProblem, target: Array, metric: Array, mu: float) -> None:
         """Start at the point of each term's central path that is nearest to `target`."""
         self.problem, self.n, self.metric = problem, problem.columns, metric
-        self.settings, self.solver = settings, KktSolver(problem.choice)
+        self.settings, self.solver = problem.settings, KktSolver(problem.choice)
         self.pairs: list[PrimalDualIterate] = [
             term.function.smoothed(
                 Seed(
@@ -79,7 +71,7 @@ class Path:
         # A corrector is worth its solves while a factorisation costs several of them.
         factor = problem.choice.best
         ratio = factor.prepare_cost / (problem.step_cost - factor.prepare_cost)
-        self._correctors = min(1 + int(2 * ratio), settings.most_correctors)
+        self._correctors = min(1 + int(2 * ratio), self.settings.most_correctors)
         self._gather(target.copy())
 
     def _gather(self, point: Array) -> None:

@@ -20,15 +20,15 @@ from ..model.split_form.equilibration import data_sizes, equilibrated
 from ..model.split_form.geometric import geometric_sizes
 from ..model.split_form.origin import about, far_origin
 from ..model.split_form.split import Split
-from .parameters import PARAMETERS
+from .settings import DEFAULT_SETTINGS, NewtonSettings
 
 
 class NewtonProblem:
     """A point here is `scale · (the split's - origin) + shift`, and a dual is the split's over
     `scale`."""
 
-    def __init__(self, split: Split) -> None:
-        self.split, self.columns = split, split.columns
+    def __init__(self, split: Split, settings: NewtonSettings = DEFAULT_SETTINGS) -> None:
+        self.split, self.columns, self.settings = split, split.columns, settings
         self.scale, n = np.ones(split.size), split.columns
         blocks: tuple[list[Block], list[Block]] = [], []
         for term in split.terms:
@@ -108,7 +108,7 @@ class NewtonProblem:
         return (
             equilibrated(split)
             if split.matrix.links
-            else geometric_sizes(split, PARAMETERS.scaling_passes) ** -2
+            else geometric_sizes(split, self.settings.scaling_passes) ** -2
         )
 
     @cached_property
@@ -118,7 +118,7 @@ class NewtonProblem:
 
     @property
     def step_cost(self) -> float:
-        return self.choice.price + 12 * self.matrix.cost + own_step_cost(self.split)
+        return self.choice.price + 12 * self.matrix.cost + own_step_cost(self.split, self.settings)
 
     def searched_cost(self) -> float:
         """`step_cost` with the best factorisation that there is."""
@@ -159,12 +159,12 @@ class NewtonProblem:
         return self.cost + dual[: self.columns] + self.matrix.adjoint(dual[self.columns :])
 
 
-def own_step_cost(split: Split) -> float:
+def own_step_cost(split: Split, settings: NewtonSettings = DEFAULT_SETTINGS) -> float:
     """The estimated cost of a step apart from its linear system."""
-    cost = PARAMETERS.step_overhead + PARAMETERS.entry_cost * split.size
+    cost = settings.step_overhead + settings.entry_cost * split.size
     for term in split.terms:
         size, count = term.shape
-        cost += PARAMETERS.term_overhead * (1 if term.function.separable else 3)
+        cost += settings.term_overhead * (1 if term.function.separable else 3)
         if term.function.smoothing == "dense":
             cost += (4000 + size**3) * count
         elif term.function.prox_cost(size) > 100 * size and not term.function.separable:
@@ -172,13 +172,13 @@ def own_step_cost(split: Split) -> float:
     return cost
 
 
-def expected_steps(split: Split) -> float:
+def expected_steps(split: Split, settings: NewtonSettings = DEFAULT_SETTINGS) -> float:
     degree = sum(
         (size if term.function.separable else term.function.matrix_side(size) or 1) * count
         for term in split.terms
         for size, count in [term.shape]
     )
-    return max(PARAMETERS.steps_per_log_degree * log1p(degree), PARAMETERS.fewest_steps)
+    return max(settings.steps_per_log_degree * log1p(degree), settings.fewest_steps)
 
 
 def newton_problem(model: FlatModel) -> NewtonProblem:

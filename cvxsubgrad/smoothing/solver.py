@@ -24,7 +24,6 @@ from ..model.model import FlatModel
 from ..model.split_form.natural_residual import natural_residual
 from ..model.split_form.term import Term
 from .active_set import BestPair, by_active_sets
-from .parameters import PARAMETERS
 from .path import Path
 from .problem import NewtonProblem, newton_problem
 from .runaway import RunawayWatcher
@@ -49,12 +48,13 @@ class _Answer(NamedTuple):
 class NewtonSolver:
     def __init__(self, model: FlatModel, task: Task) -> None:
         self.task, self.problem = task, newton_problem(model)
+        self.settings = self.problem.settings
         last: _Answer | None = task.memory.pop("newton", None)
         if last is not None and self.problem.split.is_laid_out_like(last.problem.split):
             self.problem = self.problem.following(last.problem)
             self._last = last if np.allclose(task.start, last.x, 1e-12, 0) else None
         else:
-            is_cheap = self.problem.searched_cost() <= PARAMETERS.cheap_step
+            is_cheap = self.problem.searched_cost() <= self.settings.cheap_step
             task.check_time()
             if is_cheap or model.tape.scales.constants.farthest > _FAR:
                 self.problem = self.problem.recentred()
@@ -84,7 +84,7 @@ class NewtonSolver:
         if any(self.problem.choice.blocks) or last.misses.bit_count() > 1:
             error = natural_residual(self.problem.split, point, dual, metric) ** 2
             return warm_start(self.problem, point, dual, error)
-        most = min(PARAMETERS.active_set_steps, self.task.max_iters - 1)
+        most = min(self.settings.active_set_steps, self.task.max_iters - 1)
         found = by_active_sets(self.problem, point, dual, metric, most)
         self.steps, self._misses = found.factorisations, self._misses * (not found.is_exact)
         yield from self._if_exact(found)
@@ -147,7 +147,7 @@ class NewtonSolver:
     def _follow(self, path: Path, watcher: RunawayWatcher) -> Iterator[Iterate]:
         reporter, least, idle = self.reporter, inf, 0
         # Once τ is lost in rounding, the iterate is its ray to the last digit.
-        while idle < PARAMETERS.patience and path.tau > EPSILON**2:
+        while idle < self.settings.patience and path.tau > EPSILON**2:
             path.linearise()
             path.step()
             self.steps += 1
@@ -184,11 +184,11 @@ class NewtonSolver:
 
     @property
     def _is_costly(self) -> bool:
-        return self.problem.step_cost > PARAMETERS.cheap_step
+        return self.problem.step_cost > self.settings.cheap_step
 
     @property
     def _is_noticed(self) -> bool:
-        return self.steps * self.problem.step_cost > PARAMETERS.unnoticed_run
+        return self.steps * self.problem.step_cost > self.settings.unnoticed_run
 
     def _is_last(self) -> bool:
         return self.steps >= self.task.max_iters or self.task.is_late()
@@ -225,7 +225,7 @@ class NewtonSolver:
     def _may_end(self, path: Path, iterate: Iterate, dual: Array, earlier_dual: Array) -> bool:
         """An answer that would do gets a few more steps, while those still improve it."""
         self._closed_at, tolerance = min(self._closed_at, self.steps), self.task.tolerance
-        if self.steps >= self._closed_at + PARAMETERS.settling_steps or self._is_last():
+        if self.steps >= self._closed_at + self.settings.settling_steps or self._is_last():
             return True
         if not is_sharp(iterate, tolerance):
             return False
@@ -234,7 +234,7 @@ class NewtonSolver:
         if iterate.proof and self._is_noticed and not waits:
             return True
         # The point's error goes as the root of the gap, so very cheap steps go on.
-        wanted = PARAMETERS.unproved_margin * tolerance.allowed_gap(iterate.value, iterate.value)
+        wanted = self.settings.unproved_margin * tolerance.allowed_gap(iterate.value, iterate.value)
         is_close = path.gap <= max(wanted, 1e-10 * abs(iterate.value))
         is_close |= not self.reporter.has_objective or bool(iterate.proof and self._is_costly)
         return is_close and self.reporter.has_settled(iterate.value, dual, earlier_dual)

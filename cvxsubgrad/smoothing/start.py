@@ -6,12 +6,11 @@ import numpy as np
 
 from ..linalg.arrays import Array, length
 from ..model.split_form.equilibration import data_sizes
-from .parameters import DEFAULT_STEP, StepSettings
 from .path import Path
 from .problem import NewtonProblem
 
 
-def cold_start(problem: NewtonProblem, settings: StepSettings = DEFAULT_STEP) -> Path:
+def cold_start(problem: NewtonProblem) -> Path:
     """From where one full Newton step leads, with μ from the lengths of that point and dual.
 
     The data alone can misjudge those lengths by many orders of magnitude, which the path then
@@ -26,20 +25,14 @@ def cold_start(problem: NewtonProblem, settings: StepSettings = DEFAULT_STEP) ->
             term.part(centre)[:] = term.function.prox(term.part(centre), term.part(metric))
     primal = max(primal, length(problem.primal_residual(centre) * root[split.columns :]))
     primal, dual = primal or dual or 1.0, dual or primal or 1.0
-    guess = Path(problem, centre, metric * (dual / primal), primal * dual / split.size, settings)
+    guess = Path(problem, centre, metric * (dual / primal), primal * dual / split.size)
     point, multipliers = guess.newton_point()
     primal, dual = length((point - centre) * root) or primal, length(multipliers / root) or dual
     metric = metric * (dual / primal)
-    return Path(problem, point + multipliers / metric, metric, primal * dual / split.size, settings)
+    return Path(problem, point + multipliers / metric, metric, primal * dual / split.size)
 
 
-def warm_start(
-    problem: NewtonProblem,
-    point: Array,
-    dual: Array,
-    gap: float,
-    settings: StepSettings = DEFAULT_STEP,
-) -> Path | None:
+def warm_start(problem: NewtonProblem, point: Array, dual: Array, gap: float) -> Path | None:
     """From a pair of the same split with this complementarity. None if it is of no use."""
     if any(term.function.smoothing == "dense" for term in problem.terms):
         return None
@@ -57,4 +50,4 @@ def warm_start(
     if not product < primal_size * dual_size:
         return None
     metric = weight * metric
-    return Path(problem, point + dual / metric, metric, product / point.size, settings)
+    return Path(problem, point + dual / metric, metric, product / point.size)

@@ -13,8 +13,7 @@ from math import inf
 
 from ..linalg.arrays import Array
 from ..model.split_form.split import Split
-from .parameters import PARAMETERS
-from .planning import Planner, overhead_cost
+from .planning import Planner
 from .preconditioner import Preconditioner
 from .updates import PdhgStep, PeacemanRachfordStep
 
@@ -29,14 +28,15 @@ class Halpern:
         dual: Array,
     ) -> None:
         self.split, self.preconditioner, self.planner = split, preconditioner, planner
+        self.settings = planner.settings
         #: The estimated cost of the iterations so far, and that when the metric last changed.
         self.iterations, self.work, self._changed_at = 0, 0.0, 0.0
         self.may_factorise = True
         self.update: PdhgStep | PeacemanRachfordStep
         if not self._adopt_factor():
-            self.update = PdhgStep(split, planner.norm)
+            self.update = PdhgStep(split, planner.norm, self.settings)
             self.update.set_metric(preconditioner.uniform())
-            self._step_cost, self._longest = planner.product_cost, PARAMETERS.longest_pdhg_epoch
+            self._step_cost, self._longest = planner.product_cost, self.settings.longest_pdhg_epoch
         # Where the preconditioner last learnt, if there is a factor. PDHG's is its anchor.
         self._last_pair = None if isinstance(self.update, PdhgStep) else (point, dual)
         self._begin_epoch(point, dual)
@@ -44,10 +44,10 @@ class Halpern:
     def _adopt_factor(self) -> bool:
         factor = self.planner.factor(self.iterations)
         if factor is not None:
-            self.update = PeacemanRachfordStep(self.split, factor)
+            self.update = PeacemanRachfordStep(self.split, factor, self.settings)
             self.update.set_metric(self.preconditioner.entrywise())
-            self._step_cost = factor.solve_cost + overhead_cost(self.split.matrix)
-            self._longest = PARAMETERS.longest_factored_epoch
+            self._step_cost = factor.solve_cost + self.planner.overhead_cost
+            self._longest = self.settings.longest_factored_epoch
         return factor is not None
 
     @property
@@ -73,26 +73,22 @@ class Halpern:
         self.iterations += 1
         self.age += 1
         self.work += self.step_cost
-        is_tested = self.age % PARAMETERS.restart_test_period == 0 or self.age == 1
+        is_tested = self.age % self.settings.restart_test_period == 0 or self.age == 1
         residual = self.update.step(self.age / (self.age + 1), watched=is_tested or exact)
         self._is_over = is_tested and self._ends_epoch(residual)
 
     def _ends_epoch(self, residual: float) -> bool:
         if self.age == 1:
             self._first_residual = residual
-        shortest = (
-            PARAMETERS.restart_test_period
-            if self.iterations <= PARAMETERS.opening_iterations
-            else PARAMETERS.shortest_epoch
-        )
-        return self.age >= shortest and (
-            residual <= PARAMETERS.sufficient_decay * self._first_residual
+        tests = 1 if self.iterations <= self.settings.opening_iterations else 2
+        return self.age >= tests * self.settings.restart_test_period and (
+            residual <= self.settings.sufficient_decay * self._first_residual
             or self.age >= self._longest * self.iterations
         )
 
     def _restart(self) -> None:
         update, is_guess = self.update, self.preconditioner.is_guess
-        wait = 1.0 if is_guess else PARAMETERS.warm_refactor_wait
+        wait = 1.0 if is_guess else self.settings.warm_refactor_wait
         if isinstance(update, PdhgStep):
             self.preconditioner.learn_uniform(*update.moves())
             start = update.pair()

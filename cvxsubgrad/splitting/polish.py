@@ -11,30 +11,33 @@ from time import perf_counter
 
 import numpy as np
 
-from ..linalg.arrays import TINY, Array, length
+from ..linalg.arrays import EPSILON, TINY, Array, length
 from ..linalg.kkt.cholesky import Cholesky
 from ..linalg.operators.base import CALL_COST
 from ..linalg.operators.gram import Gram
 from ..model.split_form.split import Split
-from .parameters import PARAMETERS
+from .settings import SplittingSettings
 from .slices import TermSlice
 
 
-def can_polish(split: Split) -> bool:
+def can_polish(split: Split, settings: SplittingSettings) -> bool:
     others = [term for term in split.terms if not term.function.separable]
     return (
-        split.columns <= min(PARAMETERS.most_polished_columns, split.matrix.shape[0])
+        split.columns <= min(settings.most_polished_columns, split.matrix.shape[0])
         and split.matrix.plain is split.matrix
-        and len(others) <= PARAMETERS.most_polished_levels
+        and len(others) <= settings.most_polished_parts
         and all(term.has_level for term in others)
         and not all(term.function.smooth for term in split.row_terms)
     )
 
 
 class Polish:
-    def __init__(self, split: Split, metric: Array, equilibration: Array) -> None:
+    def __init__(
+        self, split: Split, metric: Array, equilibration: Array, settings: SplittingSettings
+    ) -> None:
         """`metric` is the penalty, and residuals are measured in `equilibration`."""
         self.split, self.metric, self.gram = split, metric, Gram(split.matrix)
+        self.settings = settings
         self._root = np.sqrt(equilibration[: split.columns])
         self.steps = [(TermSlice(term), term.steps(metric)) for term in split.terms]
         self._levels = [term for term in split.terms if term.has_level]
@@ -43,7 +46,7 @@ class Polish:
         self.spent = 0.0
 
     def expected_cost(self) -> float:
-        return PARAMETERS.usual_polish_steps * (
+        return self.settings.usual_polish_steps * (
             self._step_cost(2 * self.split.columns) + 4 * self._trial_cost
         )
 
@@ -57,10 +60,11 @@ class Polish:
         split, n = self.split, self.split.columns
         before = split.lifted(point[:n]) + dual / self.metric
         dual, enough = self._dual(before), None
-        for _ in range(PARAMETERS.most_polish_steps):
+        for _ in range(self.settings.most_polish_steps):
             residual = split.cost + dual[:n] + split.matrix.adjoint(dual[n:])
             size = length(residual / self._root)
-            enough = PARAMETERS.polish_reduction * size if enough is None else enough
+            # A correction removes the other half of the digits.
+            enough = EPSILON**0.5 * size if enough is None else enough
             if size <= enough:
                 return dual
             if perf_counter() >= deadline:
@@ -79,7 +83,7 @@ class Polish:
 
     def _hessian(self, before: Array, dual: Array) -> Array:
         split, n = self.split, self.split.columns
-        nudge = PARAMETERS.difference_step * (np.abs(before) + np.abs(dual) / self.metric) + TINY
+        nudge = EPSILON**0.5 * (np.abs(before) + np.abs(dual) / self.metric) + TINY
         rates = np.minimum((self._dual(before + nudge) - dual) / nudge, self.metric)
         rates[rates < 1e-6 * self.metric] = 0.0
         ties = []
@@ -92,7 +96,7 @@ class Polish:
             ties.append((tie[:n] + split.matrix.adjoint(tie[n:])) / total**0.5)
         self.spent += self._step_cost(int(np.count_nonzero(rates[n:])))
         hessian = self.gram(rates[n:])
-        hessian.flat[:: n + 1] += rates[:n] + PARAMETERS.polish_ridge * (
+        hessian.flat[:: n + 1] += rates[:n] + self.settings.polish_ridge * (
             hessian.diagonal() + self.metric[:n]
         )
         for tie in ties:
@@ -103,7 +107,7 @@ class Polish:
         """A whole step, or one to about where the slope along `direction` turns positive."""
         offset = float(self.split.cost @ direction[: self.split.columns])
         (low, low_slope), (high, high_slope), share = (0.0, slope), (1.0, 0.0), 1.0
-        for _ in range(PARAMETERS.most_polish_trials):
+        for _ in range(self.settings.most_polish_trials):
             moved = before + share * direction
             dual = self._dual(moved)
             found = offset + float(dual @ direction)

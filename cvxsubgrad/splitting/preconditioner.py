@@ -18,18 +18,23 @@ import numpy as np
 
 from ..linalg.arrays import TINY, Array, primal_length
 from ..model.split_form.split import Split
-from .parameters import PARAMETERS
+from .settings import SplittingSettings
 
 
 class Preconditioner:
     def __init__(
-        self, split: Split, equilibration: Array, primal_size: float, dual_size: float
+        self,
+        split: Split,
+        equilibration: Array,
+        sizes: tuple[float, float],
+        settings: SplittingSettings,
     ) -> None:
-        self.split, self.equilibration = split, equilibration
+        """`sizes` are the lengths that the data suggests for a point and a dual."""
+        self.split, self.equilibration, self.settings = split, equilibration, settings
+        primal_size, dual_size = self._sizes = sizes
         self.factors: Array = np.broadcast_to(1.0, split.size)
         self.primal_weight = dual_size / primal_size if primal_size > 0 and dual_size > 0 else 1.0
-        self._sizes = primal_size, dual_size
-        self._guess = self._first = self.primal_weight
+        self._guess = self.primal_weight
         self._last_ratio = 1.0
         #: False if it comes from an earlier solve.
         self.is_guess = True
@@ -40,14 +45,13 @@ class Preconditioner:
 
     def resume(self, old: Preconditioner) -> None:
         """Start from what an earlier solve learnt, with less confidence."""
-        self.primal_weight = self._first = old.primal_weight * (self._guess / old._guess)
+        self.primal_weight = old.primal_weight * (self._guess / old._guess)
         self.factors, self.is_guess = old.factors**0.25, False
 
     def restricted(self, part: Split, kept: Array) -> Preconditioner:
-        smaller = Preconditioner(part, self.equilibration[kept], *self._sizes)
+        smaller = Preconditioner(part, self.equilibration[kept], self._sizes, self.settings)
         smaller.factors, smaller.primal_weight = self.factors[kept], self.primal_weight
-        smaller.is_guess = self.is_guess
-        smaller._first, smaller._last_ratio = self._first, self._last_ratio
+        smaller.is_guess, smaller._last_ratio = self.is_guess, self._last_ratio
         return smaller
 
     def adopt(self, smaller: Preconditioner, kept: Array) -> None:
@@ -66,12 +70,12 @@ class Preconditioner:
 
     def _rebalance(self, primal: float, dual: float) -> None:
         ratio = min(
-            max(dual / max(primal, TINY), 1 / PARAMETERS.largest_weight_change),
-            PARAMETERS.largest_weight_change,
+            max(dual / max(primal, TINY), 1 / self.settings.largest_weight_change),
+            self.settings.largest_weight_change,
         )
         has_turned = (ratio - 1) * (self._last_ratio - 1) < 0
         self.primal_weight *= ratio ** (
-            PARAMETERS.weight_smoothing if has_turned else PARAMETERS.steady_weight_smoothing
+            self.settings.weight_smoothing if has_turned else self.settings.steady_weight_smoothing
         )
         self._last_ratio = ratio
 
@@ -81,16 +85,8 @@ class Preconditioner:
         primal_size = max(primal_length(point, self.equilibration), self._sizes[0])
         dual_size = max(self.split.dual_length(dual, self.equilibration), self._sizes[1])
         if 0 < primal_size < inf and 0 < dual_size < inf:
-            centre = dual_size / primal_size
-            self.primal_weight = min(
-                max(self.primal_weight, centre / PARAMETERS.weight_below_sizes),
-                centre * PARAMETERS.weight_above_sizes,
-            )
-        lowest, highest = (
-            self._first / PARAMETERS.weight_range,
-            self._first * PARAMETERS.weight_range,
-        )
-        self.primal_weight = min(max(self.primal_weight, lowest), highest)
+            centre, most = dual_size / primal_size, self.settings.weight_range
+            self.primal_weight = min(max(self.primal_weight, centre / most), centre * most)
 
     def learn_uniform(self, point_move: Array, dual_move: Array) -> None:
         """From the moves of the point's columns and of the dual's rows."""
@@ -110,7 +106,7 @@ class Preconditioner:
         split = self.split
         is_curved = not self._learns[: split.columns].any()
         is_smooth = all(term.function.smooth for term in split.row_terms)
-        return PARAMETERS.convex_side_lean ** (is_curved - is_smooth)
+        return self.settings.convex_side_lean ** (is_curved - is_smooth)
 
     def learn_entrywise(self, point_move: Array, dual_move: Array, in_use: Array) -> None:
         """It uses up the two moves."""
@@ -127,21 +123,18 @@ class Preconditioner:
             return
         primal /= total_primal
         dual /= total_dual
-        shared = (
-            PARAMETERS.shared_movement * (primal + dual)
-            + PARAMETERS.average_movement / self._learns.sum()
-        )
+        shared = self.settings.shared_movement * (primal + dual + 1 / self._learns.sum())
         primal += shared
         dual += shared
         del shared
         free, self.factors = slice(0, self.split.free), np.require(self.factors, None, "W")
         self.factors[free] = np.maximum(
-            self.factors[free] * (dual[free] / primal[free]) ** PARAMETERS.weight_smoothing,
-            1 / PARAMETERS.free_entry_range,
+            self.factors[free] * (dual[free] / primal[free]) ** self.settings.weight_smoothing,
+            1 / self.settings.entry_range,
         )
         for term in self.split.terms:
             function, factors = term.function, term.part(self.factors)
             ratio = function.imbalance(term.part(dual), term.part(primal))
-            factors *= np.power(ratio, PARAMETERS.weight_smoothing, out=ratio)
-            np.clip(factors, 1 / PARAMETERS.entry_range, PARAMETERS.entry_range, out=factors)
+            factors *= np.power(ratio, self.settings.weight_smoothing, out=ratio)
+            np.clip(factors, 1 / self.settings.entry_range, self.settings.entry_range, out=factors)
             factors[:] = function.tie(factors)

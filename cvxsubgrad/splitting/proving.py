@@ -10,15 +10,15 @@ from ..certify.dual_correction import DualCorrector
 from ..certify.residuals import KktResiduals
 from ..engine.iterate import Dual, Task
 from ..engine.split_reporter import SplitReporter
-from .parameters import PARAMETERS
 from .working_set import WorkingSet
 
 
 class Prover:
     def __init__(self, reporter: SplitReporter, stepper: WorkingSet, task: Task) -> None:
         self.reporter, self.stepper, self.task, split = reporter, stepper, task, reporter.split
+        self.settings = stepper.settings
         self.corrector = DualCorrector(split, reporter.metric)
-        self._polish_spent, self._strength = 0.0, PARAMETERS.first_polish_penalty
+        self._polish_spent, self._strength = 0.0, self.settings.first_polish_penalty
         #: The last proof that a polish found, and the iteration of the last attempt at any.
         self._polished, self._tried_at = NO_PROOF, -1
         #: A bound binds the run to close its gap. With cones, an early one is no sign that it can.
@@ -36,34 +36,31 @@ class Prover:
             seen.primal.value,
         )
         allowed = task.allowed_gap(value, seen.dual_value)
-        mended = value + PARAMETERS.feasibility_price * seen.shortfall
+        mended = value + self.settings.feasibility_price * seen.shortfall
         if not reporter.split.exact or (
             mended - reporter.bound <= allowed and value - reporter.bound >= -allowed
         ):
             return
-        is_close = seen.complementarity <= PARAMETERS.close_gap * allowed
+        is_close = seen.complementarity <= allowed
         is_feasible = seen.primal.violation <= task.tol
         is_ripe = is_close and is_feasible and seen.dual_residual <= 0.1
         # A run that costs little anyway goes on, and gains accuracy in its point.
-        is_ripe &= urgent or work >= PARAMETERS.small_cost / 2
+        is_ripe &= urgent or work >= self.settings.small_cost / 2
         if is_ripe and self._try_polish(
-            seen, max(PARAMETERS.polish_share * work, PARAMETERS.small_cost * urgent)
+            seen, max(self.settings.polish_share * work, self.settings.small_cost * urgent)
         ):
             return
         is_late = is_close and abs(value - seen.dual_value) <= 100 * allowed
         is_late &= is_feasible or (self.stepper.by_products and 2 * seen.shortfall <= allowed)
         share = (
-            PARAMETERS.late_bound_share
+            self.settings.polish_share
             if is_late
-            else PARAMETERS.early_bound_share * self.may_inform
+            else self.settings.early_bound_share * self.may_inform
         )
-        is_sure = is_ripe and abs(seen.complementarity) <= PARAMETERS.sure_gap * allowed
-        if is_late and (is_sure or value - reporter.bound <= 10 * allowed):
-            share = PARAMETERS.polish_share
         if urgent:
             self.correct(seen, work)
         elif corrector.next_total < share * work:
-            self.correct(seen, work, max(share * work, PARAMETERS.small_cost))
+            self.correct(seen, work, max(share * work, self.settings.small_cost))
 
     def correct(self, seen: KktResiduals, work: float, budget: float | None = None) -> None:
         """Prove a bound from the present dual, unless that has been tried."""
@@ -78,7 +75,7 @@ class Prover:
                 return
         if budget is None:
             # Proofs that keep failing may not cost more than the run.
-            budget = max(2 * work + 10 * PARAMETERS.cheap_cost - corrector.spent, 0.0)
+            budget = max(2 * work + 10 * self.settings.cheap_cost - corrector.spent, 0.0)
         reporter.keep(corrector.proof(sizes, seen.dual, budget=budget))
 
     def dual(self, seen: KktResiduals, work: float) -> Dual:
@@ -87,7 +84,7 @@ class Prover:
         if reporter.proof is None and seen.error(tolerance) <= 1:
             overshoot = reporter.evaluator.overshoot(seen, tolerance)
             overshoot += reporter.evaluator.fenchel_gap(seen)
-            budget = max(work, PARAMETERS.cheap_cost)
+            budget = max(work, self.settings.cheap_cost)
             if overshoot < inf and self.corrector.hides_a_flat_direction(
                 seen.dual, budget, tolerance.tol**0.5
             ):
@@ -116,12 +113,11 @@ class Prover:
                 self.reporter.sizes(seen.primal.point),
                 dual,
                 polished=True,
-                budget=max(budget, PARAMETERS.cheap_cost),
+                budget=max(budget, self.settings.cheap_cost),
             )
         bound = proof.bound
-        factor = PARAMETERS.polish_penalty_step ** (1 if bound > -inf else -1)
-        least, greatest = PARAMETERS.first_polish_penalty / 5, PARAMETERS.greatest_polish_penalty
-        self._strength = min(max(factor * self._strength, least), greatest)
+        factor = self.settings.polish_penalty_step ** (1 if bound > -inf else -1)
+        self._strength = max(factor * self._strength, self.settings.first_polish_penalty / 5)
         if self.reporter.keep(proof):
             self._polished = proof
         return seen.primal.value - bound <= 10 * self.task.allowed_gap(seen.primal.value, bound)

@@ -15,7 +15,7 @@ from ..linalg.arrays import Array
 from ..linalg.operators.densify import as_one_product, is_mostly_dense
 from ..model.split_form.split import Split
 from ..model.split_form.term import Term
-from .parameters import PARAMETERS
+from .settings import SplittingSettings
 
 
 def can_screen(term: Term, is_column: bool) -> bool:
@@ -41,7 +41,7 @@ def row_margins(term: Term, point: Array, dual: Array, known: Array) -> tuple[Ar
     return margins, nearest - (0.0 if term.shift is None else term.shift)
 
 
-def reduced(split: Split, kept: Array, dual: Array) -> Split:
+def reduced(split: Split, kept: Array, dual: Array, settings: SplittingSettings) -> Split:
     """Without the other columns, and with the other rows' duals fixed and moved into the cost."""
     n, terms, end = split.columns, [], split.free
     for term in split.terms:
@@ -53,7 +53,7 @@ def reduced(split: Split, kept: Array, dual: Array) -> Split:
             terms.append(_part_of(term, mask, where))
     cost = split.cost if kept[n:].all() else split.cost + split.matrix.adjoint(dual[n:] * ~kept[n:])
     matrix = split.matrix.restricted(np.flatnonzero(kept[n:]), np.flatnonzero(kept[:n]))
-    is_small = matrix.entries <= PARAMETERS.largest_dense_copy
+    is_small = matrix.entries <= settings.largest_dense_copy
     if is_small and matrix.plain is matrix and is_mostly_dense(matrix):
         matrix = as_one_product(matrix)
     return replace(split, matrix=matrix, cost=cost[kept[:n]], cancelled=0.0, terms=terms)

@@ -10,7 +10,6 @@ import numpy as np
 from ..linalg.arrays import Array
 from ..linalg.eigenspace import LEAST_SIDE, Eigenspace
 from ..model.split_form.term import Term
-from .parameters import PARAMETERS
 
 
 class TermSlice:
@@ -55,10 +54,9 @@ class TermSlice:
         return point if self.scale is None else point / self.scale
 
 
-def slices_of(term: Term) -> Iterator[TermSlice]:
+def slices_of(term: Term, entries: int) -> Iterator[TermSlice]:
     size, count = term.shape
     if count > 1 or not term.function.separable:
-        step = max(PARAMETERS.slice_entries // size, 1)
+        step = max(entries // size, 1)
         return (TermSlice(term, np.s_[:, first : first + step]) for first in range(0, count, step))
-    step = PARAMETERS.slice_entries
-    return (TermSlice(term, np.s_[first : first + step, :]) for first in range(0, size, step))
+    return (TermSlice(term, np.s_[at : at + entries, :]) for at in range(0, size, entries))

@@ -21,11 +21,11 @@ from ..model.split_form.natural_residual import is_useful_start
 from ..model.split_form.split import Split
 from .drifts import DriftWatcher
 from .feasibility_polish import polished_for_feasibility
-from .parameters import PARAMETERS
 from .planning import Planner
 from .preconditioner import Preconditioner
 from .proving import Prover
 from .restoration import Restoration
+from .settings import DEFAULT_SETTINGS, SplittingSettings
 from .working_set import WorkingSet
 
 
@@ -52,20 +52,24 @@ def _first_columns(model: FlatModel, x: Array) -> Array:
 
 
 class SplittingSolver:
-    def __init__(self, model: FlatModel, task: Task) -> None:
+    def __init__(
+        self, model: FlatModel, task: Task, settings: SplittingSettings = DEFAULT_SETTINGS
+    ) -> None:
         split = self.split = model.split.for_steps
-        self.task = task
+        self.task, self.settings = task, settings
         old: _Checkpoint | None = task.memory.pop("splitting", None)
         old = old if old is not None and split.is_laid_out_like(old.split) else None
         if old is not None and split.matrix.same_as(old.split.matrix):
             equilibration, self.planner = old.preconditioner.equilibration, old.planner
         else:
             equilibration = equilibrated(split)
-            self.planner = Planner(split.matrix, equilibration)
+            self.planner = Planner(split.matrix, equilibration, settings)
         task.check_time()
         self.reporter = SplitReporter(model, model.split, task, equilibration)
         self.evaluator = self.reporter.evaluator
-        self.preconditioner = Preconditioner(split, equilibration, *self.evaluator.data_sizes)
+        self.preconditioner = Preconditioner(
+            split, equilibration, self.evaluator.data_sizes, settings
+        )
         start, warm = task.start, False
         if old is not None and np.allclose(start, old.x, rtol=1e-12, atol=0):
             point, dual, start = old.point, old.dual, np.zeros(start.size)
@@ -116,7 +120,7 @@ class SplittingSolver:
         iterate = self._judged(self._restored(seen, is_last), is_last)
         if is_first:
             self.reporter.refute_constants(iterate, seen.primal.point)
-        self._drifts.follow(iterate, seen, max(self.work, PARAMETERS.cheap_cost))
+        self._drifts.follow(iterate, seen, max(self.work, self.settings.cheap_cost))
         if iterate.termination is None and seen.error(self.task.tolerance) * self.task.tol < 0.01:
             pair = seen.primal.point, seen.dual
             self.task.memory["splitting"] = _Checkpoint(
@@ -129,10 +133,8 @@ class SplittingSolver:
         stepper = self.stepper
         done = stepper.iterations
         # Under a working set a check can cost as much as many steps.
-        affordable = PARAMETERS.steps_per_check * self.evaluator.cost / stepper.halpern.step_cost
-        goal = done + min(
-            max(done // 10, 10, int(min(affordable, done * PARAMETERS.largest_check_stride))), 250
-        )
+        affordable = self.settings.steps_per_check * self.evaluator.cost / stepper.halpern.step_cost
+        goal = done + min(max(done // 10, 10, min(int(affordable), done)), 250)
         while True:
             is_last = stepper.iterations + 1 >= self.task.max_iters or self.task.is_late()
             due = is_last or stepper.iterations + 1 >= goal
@@ -143,15 +145,15 @@ class SplittingSolver:
     def _restored(self, seen: KktResiduals, is_last: bool) -> KktResiduals:
         """`seen` at a feasible neighbour, if all else is in order."""
         task, restore, primal = self.task, self._restoration, seen.primal
-        is_cheap = self.work + restore.spent + restore.last_cost < PARAMETERS.cheap_cost
+        is_cheap = self.work + restore.spent + restore.last_cost < self.settings.cheap_cost
         wanted = FEASIBLE_UP_TO_ROUNDING if is_cheap else task.tol
         if primal.violation <= wanted or not restore.is_possible:
             return seen
         allowed = task.allowed_gap(primal.value, primal.value)
         is_ripe = max(abs(seen.complementarity), seen.shortfall) <= allowed
         is_ripe |= not self.reporter.has_objective
-        budget = PARAMETERS.restoration_share * self.work - restore.spent
-        budget = max(budget, is_cheap * (PARAMETERS.small_cost - restore.spent))
+        budget = self.settings.restoration_share * self.work - restore.spent
+        budget = max(budget, is_cheap * (self.settings.small_cost - restore.spent))
         if not (is_ripe or is_last) or restore.last_cost > budget:
             return seen
         if (point := restore(primal.point, seen.dual, budget)) is None:
@@ -179,11 +181,11 @@ class SplittingSolver:
         self._closed_at = min(self._closed_at, self.work)
         # The wait for the dual values is too short to repay a factor.
         self.stepper.halpern.may_factorise = False
-        if self.work < PARAMETERS.cheap_cost and not is_sharp(iterate, tolerance):
+        if self.work < self.settings.cheap_cost and not is_sharp(iterate, tolerance):
             return iterate
         self._good = replace(iterate, dual=None) if iterate.proof else None
-        waited = (1 + PARAMETERS.settling_share * tolerance.waits_for_duals) * self._closed_at
-        iterate.is_final = is_last or self.work >= max(waited, PARAMETERS.small_cost)
+        waited = (1 + self.settings.settling_share * tolerance.waits_for_duals) * self._closed_at
+        iterate.is_final = is_last or self.work >= max(waited, self.settings.small_cost)
         if seen.primal.inside_domain and not iterate.is_final:
             iterate.is_final = seen.dual_residual <= 1e-3 * tolerance.tol or (
                 self.reporter.has_settled(iterate.value, seen.dual, earlier)
@@ -205,13 +207,13 @@ class SplittingSolver:
 
     @property
     def _waited_for_duals(self) -> bool:
-        is_wanted = self.task.tolerance.waits_for_duals or self.work < PARAMETERS.cheap_cost
+        is_wanted = self.task.tolerance.waits_for_duals or self.work < self.settings.cheap_cost
         return is_wanted and self.reporter.has_dual_values and self.reporter.has_objective
 
     def _recall(self, seen: KktResiduals) -> Array:
         """The dual at the start of the settling window."""
         checks, iterations = self._earlier, self.stepper.iterations
-        while len(checks) > 1 and checks[1][0] <= PARAMETERS.settling_window * iterations:
+        while len(checks) > 1 and checks[1][0] <= self.settings.settling_window * iterations:
             checks.popleft()
         if self.reporter.has_dual_values:
             checks.append((iterations, seen.dual))
@@ -222,15 +224,19 @@ class SplittingSolver:
         task, stepper, primal = self.task, self.stepper, seen.primal
         if primal.violation <= task.tol or not (stepper.by_products and stepper.is_whole):
             return
-        mended = primal.value + PARAMETERS.feasibility_price * seen.shortfall
+        mended = primal.value + self.settings.feasibility_price * seen.shortfall
         is_ripe = (
             mended - iterate.bound <= task.allowed_gap(primal.value, iterate.bound)
             and seen.dual_residual <= task.tol
         )
-        if not (is_ripe or is_last) or stepper.iterations < PARAMETERS.feasibility_polish_after:
+        if not (is_ripe or is_last) or stepper.iterations < self.settings.feasibility_polish_after:
             return
         for point in polished_for_feasibility(
-            self.split, self.preconditioner.uniform(), self.planner.norm, primal.point
+            self.split,
+            self.preconditioner.uniform(),
+            self.planner.norm,
+            primal.point,
+            self.settings,
         ):
             near = self.evaluator.primal(point)
             if near.violation <= task.tol and near.inside_domain:

@@ -17,16 +17,16 @@ from ..linalg.operators.base import BLOCKED_FLOP_COST, CALL_COST
 from ..linalg.triangle import triangle_holding
 from ..model.split_form.split import Split
 from ..model.split_form.term import Term
-from .parameters import PARAMETERS
+from .settings import SplittingSettings
 
 
-def can_polish_spectral(split: Split) -> bool:
+def can_polish_spectral(split: Split, settings: SplittingSettings) -> bool:
     matrices = sum(term.shape[1] for term in split.row_terms if term.function.semidefinite_sign)
     return (
-        0 < matrices <= PARAMETERS.most_polished_matrices
+        0 < matrices <= settings.most_polished_parts
         and split.matrix.plain is split.matrix
-        and split.columns <= PARAMETERS.most_polished_columns
-        and split.matrix.entries <= PARAMETERS.most_spectral_entries
+        and split.columns <= settings.most_polished_columns
+        and split.matrix.entries <= settings.most_spectral_entries
     )
 
 
@@ -64,16 +64,16 @@ class _LowRankDual:
 class SpectralPolish:
     """The columns' duals stay as they are, and so do all rows' but the linear ones in use."""
 
-    def __init__(self, split: Split, equilibration: Array) -> None:
-        self.split, self.equilibration = split, equilibration
+    def __init__(self, split: Split, equilibration: Array, settings: SplittingSettings) -> None:
+        self.split, self.equilibration, self.settings = split, equilibration, settings
         self._terms = [term for term in split.row_terms if term.function.semidefinite_sign]
         #: The estimated cost so far.
         self.spent = 0.0
 
     def expected_cost(self) -> float:
         sides = sum(t.function.matrix_side(t.shape[0]) * t.shape[1] for t in self._terms)
-        return self._setup_cost() + PARAMETERS.usual_spectral_steps * self._step_cost(
-            sides * PARAMETERS.usual_dual_rank
+        return self._setup_cost() + self.settings.usual_spectral_steps * self._step_cost(
+            sides * self.settings.usual_dual_rank
         )
 
     def _setup_cost(self) -> float:
@@ -93,7 +93,7 @@ class SpectralPolish:
         movable = self._movable_rows(dual)
         self.spent += self._setup_cost()
         unknowns = movable.size + sum(part.factor.size for part in parts)
-        if n * unknowns > PARAMETERS.largest_jacobian:
+        if n * unknowns > self.settings.largest_jacobian:
             return None
         # A change of a factor weighs about as much as the change that it makes in the dual.
         units = [np.sqrt(self.equilibration[movable])] + [
@@ -102,7 +102,8 @@ class SpectralPolish:
             for p in parts
         ]
         linear, before = rows[movable - n].T.toarray() * units[0], np.inf
-        for _ in range(PARAMETERS.most_spectral_steps):
+        # Each step must halve the residual, and from there convergence is quadratic.
+        while True:
             for part in parts:
                 part.write(dual)
             residual = split.cost + dual[:n] + split.matrix.adjoint(dual[n:])
@@ -118,7 +119,6 @@ class SpectralPolish:
             dual[movable] += weights @ linear * units[0]
             for part, block, unit in zip(parts, blocks[1:], units[1:]):
                 part.factor += (weights @ block * unit).reshape(part.factor.shape)
-        return None
 
     def _movable_rows(self, dual: Array) -> Array:
         """Equations, and the inequalities that have a price."""

@@ -16,15 +16,15 @@ from ..linalg.kkt.choice import KktFactor
 from ..linalg.kkt.scalings import BlockDiagonal
 from ..model.split_form.split import Split
 from ..model.split_form.term import Term
-from .parameters import PARAMETERS
+from .settings import SplittingSettings
 from .slices import slices_of
 
 
 class SplittingStep:
-    def __init__(self, split: Split, terms: list[Term]) -> None:
+    def __init__(self, split: Split, terms: list[Term], settings: SplittingSettings) -> None:
         self.split, self.n = split, split.columns
         self.state, self._anchor = np.empty(split.size), np.empty(split.size)
-        self.slices = [part for term in terms for part in slices_of(term)]
+        self.slices = [part for term in terms for part in slices_of(term, settings.slice_entries)]
 
     def demand(self, exact: bool) -> None:
         """Say whether the next steps may estimate a prox. If they do, `pair` proves nothing."""
@@ -70,10 +70,10 @@ class PdhgStep(SplittingStep):
     y⁺ = M_s (v - prox_g(v))
     """
 
-    def __init__(self, split: Split, size: float) -> None:
+    def __init__(self, split: Split, size: float, settings: SplittingSettings) -> None:
         """`size` is the norm of the equilibrated matrix."""
         free = Term(ANYWHERE, slice(0, split.free), (1, split.free))
-        super().__init__(split, [free, *split.terms] if split.free else split.terms)
+        super().__init__(split, [free, *split.terms] if split.free else split.terms, settings)
         self.size, self._image = size, np.empty(self.n)
         self._pair: tuple[Array, Array] | None = None
         self._cost = split.cost if split.cost.any() else None
@@ -151,14 +151,14 @@ class PeacemanRachfordStep(SplittingStep):
     projection minimises it exactly.
     """
 
-    def __init__(self, split: Split, factor: KktFactor) -> None:
-        super().__init__(split, split.terms)
+    def __init__(self, split: Split, factor: KktFactor, settings: SplittingSettings) -> None:
+        super().__init__(split, split.terms, settings)
         self.factor = factor
         self._emphasis = np.ones(split.size, dtype=np.float32)
-        self._emphasis[: split.free] = PARAMETERS.free_column_weight
+        self._emphasis[: split.free] = settings.free_column_weight
         for term in split.terms:
             term.part(self._emphasis)[:] = np.where(
-                term.function.fixed_entries, PARAMETERS.equality_weight, 1.0
+                term.function.fixed_entries, settings.equality_weight, 1.0
             )
         self._curvature = split.curvature
         self._graph, self.before, self.point = np.zeros((3, split.size))

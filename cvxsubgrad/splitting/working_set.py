@@ -10,7 +10,6 @@ import numpy as np
 from ..linalg.arrays import Array
 from ..model.split_form.split import Split
 from .halpern import Halpern
-from .parameters import PARAMETERS
 from .planning import Planner
 from .polish import Polish, can_polish
 from .preconditioner import Preconditioner
@@ -31,7 +30,7 @@ class WorkingSet:
     ) -> None:
         self.split = split
         self.preconditioner = preconditioner
-        self.planner = planner
+        self.planner, self.settings = planner, planner.settings
         rows, columns = _shape_without_singleton_rows(split)
         self._of_columns = columns > rows
         side = split.column_terms if self._of_columns else split.row_terms
@@ -39,8 +38,8 @@ class WorkingSet:
         self._entries = sum(term.where.stop - term.where.start for term in self._terms)
         short_side = min(rows, columns)
         enough = max(
-            PARAMETERS.least_screened,
-            PARAMETERS.least_aspect * short_side,
+            self.settings.least_screened,
+            self.settings.least_aspect * short_side,
             0.7 * max(rows, columns),
         )
         if self._entries < enough or split.matrix.entries == np.inf:
@@ -103,12 +102,15 @@ class WorkingSet:
     def polish(self, strength: float) -> Polish | SpectralPolish | None:
         """A polish of the entries in use, if they allow one. `strength` scales its penalty."""
         halpern = self.halpern
-        if self.is_whole and can_polish_spectral(self.split):
-            return SpectralPolish(self.split, self.preconditioner.equilibration)
-        if not can_polish(halpern.split) or (self._of_columns and not self.is_whole):
+        if self.is_whole and can_polish_spectral(self.split, self.settings):
+            return SpectralPolish(self.split, self.preconditioner.equilibration, self.settings)
+        if not can_polish(halpern.split, self.settings) or (self._of_columns and not self.is_whole):
             return None
         return Polish(
-            halpern.split, strength * halpern.penalty(), halpern.preconditioner.equilibration
+            halpern.split,
+            strength * halpern.penalty(),
+            halpern.preconditioner.equilibration,
+            self.settings,
         )
 
     def polished_dual(self, polish: Polish | SpectralPolish, deadline: float) -> Array | None:
@@ -146,28 +148,26 @@ class WorkingSet:
         if self._is_greedy:
             # Far from the answer most columns look wanted, but a few of them stand in for the rest.
             moving = int((self._margins == -np.inf).sum()) - (self.split.size - self._entries)
-            unsettled = min(
-                unsettled, int(max(PARAMETERS.column_growth * moving, PARAMETERS.first_columns))
-            )
+            unsettled = min(unsettled, max(moving, self.settings.first_columns))
         spare = max(unsettled, self._least_spare, self._entries / 40)
         count = unsettled + int(spare * 1.2**self._changes)
         if (
-            count > PARAMETERS.largest_working_share * self._entries
-            or self._changes > 2 * PARAMETERS.free_set_changes
+            count > self.settings.largest_working_share * self._entries
+            or self._changes > 2 * self.settings.free_set_changes
         ):
             return np.ones(self.split.size, dtype=bool)
         count += self.split.size - self._entries
         kept = self._margins <= np.partition(self._margins, count)[count]
         return (
             kept | self._kept
-            if self._changes > PARAMETERS.free_set_changes and not self.is_whole
+            if self._changes > self.settings.free_set_changes and not self.is_whole
             else kept
         )
 
     def revise(self, point: Array, dual: Array, error: float, held: bool) -> None:
         """Change the set if the last pair calls for it. `error` is that pair's relative gap."""
         self.halpern.preconditioner.held = held
-        if not self._terms or (self.is_whole and not error < PARAMETERS.screening_gap):
+        if not self._terms or (self.is_whole and not error < self.settings.screening_gap):
             return
         missed = (self._margins[~self._kept] < 0).any()
         kept = self._choice()
@@ -181,9 +181,9 @@ class WorkingSet:
         self._kept, self._dual = kept, dual
         split, preconditioner, planner = self.split, self.preconditioner, self.planner
         if not kept.all():
-            split = reduced(split, kept, dual)
+            split = reduced(split, kept, dual, self.settings)
             preconditioner = preconditioner.restricted(split, kept)
-            planner = Planner(split.matrix, preconditioner.equilibration, credit)
+            planner = Planner(split.matrix, preconditioner.equilibration, self.settings, credit)
             point, dual = point[kept], dual[kept]
         # The old iteration's vectors go before the new ones come.
         vars(self).pop("halpern", None)

@@ -15,9 +15,9 @@ from cvxsubgrad.certify.dual_bound import NO_PROOF
 from cvxsubgrad.certify.termination import Tolerance
 from cvxsubgrad.engine.iterate import Dual, Iterate, Task
 from cvxsubgrad.engine.loop import Loop
-from cvxsubgrad.smoothing.parameters import StepSettings
 from cvxsubgrad.smoothing.path import Path
 from cvxsubgrad.smoothing.problem import NewtonProblem
+from cvxsubgrad.smoothing.settings import NewtonSettings
 from cvxsubgrad.smoothing.solver import NewtonSolver
 from cvxsubgrad.smoothing.start import cold_start
 
@@ -67,9 +67,10 @@ def test_auto_goes_back_if_newton_fails(monkeypatch, rng):
 @np.errstate(all="ignore")
 def steps_to_close(problem, share=1e-9, **settings):
     """Of the path alone, until its gap is this share of the optimum."""
-    newton, size = NewtonProblem(cs.translate(problem).newton_split), abs(optimum(problem))
+    newton = NewtonProblem(cs.translate(problem).newton_split, NewtonSettings(**settings))
+    size = abs(optimum(problem))
     newton.searched_cost()
-    path = cold_start(newton, StepSettings(**settings))
+    path = cold_start(newton)
     for steps in range(1, 100):
         path.linearise()
         path.step()

@@ -35,9 +35,9 @@ LOPSIDED = {
 def test_a_working_set_leaves_entries_out_and_changes_no_answer(name, rng, monkeypatch):
     sizes, reduce = [], working_set.reduced
 
-    def noting_the_share(split, kept, dual):
+    def noting_the_share(split, kept, *others):
         sizes.append(kept[: split.columns].mean() if "columns" in name else kept.mean())
-        return reduce(split, kept, dual)
+        return reduce(split, kept, *others)
 
     monkeypatch.setattr(working_set, "reduced", noting_the_share)
     matrix = rng.normal(size=(10, 3000) if "columns" in name else (3000, 10))

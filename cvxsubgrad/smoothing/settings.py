@@ -1,4 +1,4 @@
-"""The constants of the interior-point method, with what each controls and where it comes from.
+"""The settings of the interior-point method, with what each controls and where it comes from.
 
 "Measured" values were chosen by iteration counts on LP, QP, cone and SDP test sets, and "timed"
 ones from the cost of NumPy's operations. None of them can make a claim true or false.
@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class StepSettings:
-    """What a `Path` is given."""
+class NewtonSettings:
+    # The step
 
     #: The least and the greatest share of the way to the boundary that a step stops short by.
     boundary_margins: tuple[float, float] = (1e-4, 0.1)
@@ -31,9 +31,6 @@ class StepSettings:
     #: Nanoseconds of a factorisation that is not replaced for the sake of one correction.
     costly_factor: float = 1e8
 
-
-@dataclass(frozen=True)
-class _NewtonParameters:
     # Starting and stopping
 
     #: Sweeps of geometric scaling. More let the fit drift along chains of equations. Measured.
@@ -63,5 +60,4 @@ class _NewtonParameters:
     fewest_steps: float = 9.0
 
 
-DEFAULT_STEP = StepSettings()
-PARAMETERS = _NewtonParameters()
+DEFAULT_SETTINGS = NewtonSettings()

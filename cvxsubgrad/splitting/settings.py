@@ -1,4 +1,4 @@
-"""Every constant of the splitting method, with what it controls and where its value comes from.
+"""Every setting of the splitting method, with what it controls and where its value comes from.
 
 "Measured" values were chosen by iteration counts on the benchmark panel and on LP and QP test sets,
 and "timed" ones from the cost of NumPy's operations. None of them can make a claim true or false.
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class _Parameters:
+class SplittingSettings:
     # Restarts
 
     #: An epoch ends once its fixed-point residual is this share of its first. From PDLP.
@@ -17,10 +17,9 @@ class _Parameters:
     longest_pdhg_epoch: float = 0.36
     #: The same for Peaceman-Rachford, whose preconditioner gains from restarts. Measured.
     longest_factored_epoch: float = 0.12
-    #: Iterations between restart tests, each of which costs a norm. Measured.
+    #: Iterations between restart tests, each of which costs a norm. An epoch has at least two
+    #: tests, since fewer iterations move too little to learn a preconditioner from. Measured.
     restart_test_period: int = 4
-    #: Fewer iterations move too little to learn a preconditioner from. Measured.
-    shortest_epoch: int = 8
     #: Until then the preconditioner is a guess, and epochs may be shorter. Measured.
     opening_iterations: int = 16
     #: Iterations must cost one factorisation before the next, or so many if an earlier solve gave
@@ -41,20 +40,13 @@ class _Parameters:
     convex_side_lean: float = 1.5
     #: The most that one restart changes the primal weight by. Measured.
     largest_weight_change: float = 30.0
-    #: How far the primal weight may fall below ‖dual‖ / ‖point‖. Measured.
-    weight_below_sizes: float = 3e3
-    #: How far it may rise above that. Measured.
-    weight_above_sizes: float = 100.0
-    #: How far it may go from its first value. Leaves four digits of double precision.
-    weight_range: float = 1e12
-    #: Credited to an entry's primal and dual of their sum, to bound their ratio. Measured.
+    #: How far the primal weight may go from ‖dual‖ / ‖point‖. Measured.
+    weight_range: float = 1e3
+    #: Credited to an entry's primal and dual movement, of their sum and of the mean. That bounds
+    #: their ratio, and leaves entries at rest as they are. Measured.
     shared_movement: float = 0.03
-    #: Credited of the mean movement, so that entries at rest stay as they are. Measured.
-    average_movement: float = 0.03
     #: The bound on an entry's own factor. Its square is half of double precision.
     entry_range: float = 1e4
-    #: The same for a free column, whose factor only falls. Measured.
-    free_entry_range: float = 1e5
 
     # Planning a factorisation
 
@@ -89,8 +81,6 @@ class _Parameters:
     screening_gap: float = 0.2
     #: The least number of columns that a wide regression starts with. Measured.
     first_columns: int = 100
-    #: It then takes so many times its nonzero columns, and spares. Measured.
-    column_growth: float = 1.2
     #: Entries up to which a working set becomes one array, which fits in cache.
     largest_dense_copy: float = 2e6
     #: Entries whose prox is taken at once, which bounds the memory of its temporaries.
@@ -100,8 +90,6 @@ class _Parameters:
 
     #: Steps between two checks may cost so many checks. Measured.
     steps_per_check: float = 2.0
-    #: But add no more than this share to the iterations. Measured.
-    largest_check_stride: float = 0.3
     #: PDHG iterations before a feasibility polish is worth its own. Measured.
     feasibility_polish_after: int = 200
     #: That polish raises the objective by about so many times the shortfall. Measured.
@@ -112,14 +100,8 @@ class _Parameters:
     feasibility_stages: tuple[int, ...] = (12, 24)
     #: The share of a run's work for bounds that only inform. A policy.
     early_bound_share: float = 0.03
-    #: The same once a bound may end the run. Measured.
-    late_bound_share: float = 0.2
-    #: The same for a polish of the dual, or once a bound has all but closed the gap. Measured.
+    #: The same once a bound may end the run, and for a polish of the dual. Measured.
     polish_share: float = 0.5
-    #: A bound may end the run once complementarity is this share of the gap. Measured.
-    close_gap: float = 0.8
-    #: And is all but sure to at this share. Measured.
-    sure_gap: float = 0.1
     #: Multipliers have settled if they are as they were at this share of the iterations. Measured.
     settling_window: float = 0.8
     #: With the gap closed, they get so many times the work again to settle in. A policy.
@@ -133,26 +115,18 @@ class _Parameters:
     first_polish_penalty: float = 0.15
     #: It rises by this after a success, for a better bound, and else falls. Measured.
     polish_penalty_step: float = 8.0
-    #: Beyond this, Newton's method seldom settles. Measured.
-    greatest_polish_penalty: float = 100.0
     #: The side of the largest Hessian, which takes about 0.1 s to factor.
     most_polished_columns: int = 2000
-    #: Maxima in one polish, each of which costs a pass over the matrix. Timed.
-    most_polished_levels: int = 5
+    #: Maxima or matrices in one polish, each of which costs its own calls in every step. Timed.
+    most_polished_parts: int = 8
     #: Newton steps that a polish is priced at. Typical of the panel.
     usual_polish_steps: int = 8
     #: Newton steps before it is given up. Measured.
     most_polish_steps: int = 20
     #: Points in one line search. Measured.
     most_polish_trials: int = 12
-    #: It ends at this share of its first residual, as a correction removes the rest.
-    polish_reduction: float = 1e-7
     #: Added to the Hessian's diagonal, relative to it. Well above rounding.
     polish_ridge: float = 1e-9
-    #: Of the difference quotient of a prox. About the root of the machine precision.
-    difference_step: float = 1e-7
-    #: Each costs a Python loop's worth of calls in every step. Timed.
-    most_polished_matrices: int = 8
     #: Of the matrix, which the spectral polish copies. About 30 MB.
     most_spectral_entries: float = 2e6
     #: Entries of its Jacobian. 160 MB.
@@ -161,8 +135,6 @@ class _Parameters:
     usual_dual_rank: int = 8
     #: Gauss-Newton steps that it is priced at. Typical of the panel.
     usual_spectral_steps: int = 3
-    #: Steps before it is given up, as convergence is quadratic or absent.
-    most_spectral_steps: int = 8
 
 
-PARAMETERS = _Parameters()
+DEFAULT_SETTINGS = SplittingSettings()
