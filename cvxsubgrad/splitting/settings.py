@@ -90,6 +90,8 @@ class SplittingSettings:
 
     #: Steps between two checks may cost so many checks. Measured.
     steps_per_check: float = 2.0
+    #: But add no more than this share to the iterations. Measured.
+    largest_check_stride: float = 0.3
     #: PDHG iterations before a feasibility polish is worth its own. Measured.
     feasibility_polish_after: int = 200
     #: That polish raises the objective by about so many times the shortfall. Measured.

@@ -134,7 +134,8 @@ class SplittingSolver:
         done = stepper.iterations
         # Under a working set a check can cost as much as many steps.
         affordable = self.settings.steps_per_check * self.evaluator.cost / stepper.halpern.step_cost
-        goal = done + min(max(done // 10, 10, min(int(affordable), done)), 250)
+        affordable = min(affordable, done * self.settings.largest_check_stride)
+        goal = done + min(max(done // 10, 10, int(affordable)), 250)
         while True:
             is_last = stepper.iterations + 1 >= self.task.max_iters or self.task.is_late()
             due = is_last or stepper.iterations + 1 >= goal
