@@ -71,7 +71,9 @@ def is_trivial(model: FlatModel) -> bool:
     if model.program.is_equality.sum() >= model.size:
         return False
     is_slow = any(term.function.prox_overhead >= ROOT_COST for term in model.split.terms)
-    most = max(_TRIVIAL_COST, is_slow * _FEW_ITERATIONS * model.split.prox_cost)
+    # Splitting's quick wins are on large products, so without one Newton's method may cost more.
+    most = _TRIVIAL_COST * (1 if model.split.matrix.links else 3)
+    most = max(most, is_slow * _FEW_ITERATIONS * model.split.prox_cost)
     return newton_costs_at_most(model, most, _WATCHED_SHARE / 2 * most)
 
 

@@ -182,7 +182,7 @@ class Path:
     def correction(self, residual: Array) -> tuple[Array, Array]:
         """The least changes of point and dual, in the local norm, that remove a residual."""
         # Another step mends as much as a stable factor would, and on a large model costs far less.
-        insists = self.solver.factor.prepare_cost < self.settings.costly_factor
+        insists = self.solver.factor.prepare_cost < self.settings.cheap_step
         answer = self.solver.solve(-residual, 1e-6 * self.solver.size(residual), insists=insists)
         moves, size = self._moves(answer, residual, self._is_flat), self.solver.size
         if self.is_accurate:
@@ -282,10 +282,10 @@ class Path:
         development of multiple centrality correctors for interior point methods", 2008.
         """
         step = self._combined_step(affine, sigma, [0.0] * len(self.pairs))
-        length = self._length(step)
+        length, long = self._length(step), 1 - self.settings.boundary_margins[1]
         for _ in range(self._correctors):
             hoped = min(1.5 * length + 0.1, 1.0)
-            if not 0 < length < self.settings.long_step or 1 + hoped * step.d_tau <= 0:
+            if not 0 < length < long or 1 + hoped * step.d_tau <= 0:
                 break
             own_length, mu = self._after(step, hoped)
             changes = [pair.recentring(own_length, mu) for pair in step.pairs]

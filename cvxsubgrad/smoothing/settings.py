@@ -18,9 +18,8 @@ class NewtonSettings:
     #: One that shrinks below this gives way to a centring step, to this share of μ. Measured.
     short_step: float = 0.1
     centring: float = 0.9
-    #: Centrality correctors are tried, up to so many, while the step is shorter than this.
+    #: Centrality correctors are tried, up to so many, while more than the margin cuts the step.
     most_correctors: int = 5
-    long_step: float = 0.8
     #: A solve's residual in the local norm, over √μ. No product is then off by over this share.
     #: It is also the share of their residual that a solve may leave in the equations.
     accuracy: float = 1e-3
@@ -28,8 +27,6 @@ class NewtonSettings:
     least_curvature: float = 1e-8
     #: The least diagonal of a factor without pivoting. Its square is near the machine precision.
     static_regularisation: float = 1e-9
-    #: Nanoseconds of a factorisation that is not replaced for the sake of one correction.
-    costly_factor: float = 1e8
 
     # Starting and stopping
 
@@ -50,14 +47,11 @@ class NewtonSettings:
     step_overhead: float = 2e5
     term_overhead: float = 1e5
     entry_cost: float = 200.0
-    #: Of a step that nobody notices, so that more of them may sharpen the answer.
+    #: Of a step or a run that nobody notices, so that more work may sharpen the answer.
     cheap_step: float = 1e7
-    #: Of a run that nobody notices, so that it waits for its duals at any tolerance.
-    unnoticed_run: float = 2e7
-    #: A run is priced at so many steps for each factor of e in the barrier's degree, and at no
-    #: fewer than the second figure. Typical of the benchmarks.
+    #: A run is priced at so many steps for each factor of e in the barrier's degree. Typical of the
+    #: benchmarks.
     steps_per_log_degree: float = 1.6
-    fewest_steps: float = 9.0
 
 
 DEFAULT_SETTINGS = NewtonSettings()

@@ -188,7 +188,7 @@ class NewtonSolver:
 
     @property
     def _is_noticed(self) -> bool:
-        return self.steps * self.problem.step_cost > self.settings.unnoticed_run
+        return self.steps * self.problem.step_cost > 2 * self.settings.cheap_step
 
     def _is_last(self) -> bool:
         return self.steps >= self.task.max_iters or self.task.is_late()
