@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from copy import copy
 from functools import cached_property
-from math import log
+from math import log1p
 
 import numpy as np
 
@@ -178,7 +178,7 @@ def expected_steps(split: Split, settings: NewtonSettings = DEFAULT_SETTINGS) ->
         for term in split.terms
         for size, count in [term.shape]
     )
-    return settings.steps_per_log_degree * log(3 + degree)
+    return max(settings.steps_per_log_degree * log1p(degree), settings.fewest_steps)
 
 
 def newton_problem(model: FlatModel) -> NewtonProblem:

@@ -49,9 +49,10 @@ class NewtonSettings:
     entry_cost: float = 200.0
     #: Of a step or a run that nobody notices, so that more work may sharpen the answer.
     cheap_step: float = 1e7
-    #: A run is priced at so many steps for each factor of e in the barrier's degree. Typical of the
-    #: benchmarks.
+    #: A run is priced at so many steps for each factor of e in the barrier's degree, and at no
+    #: fewer than the second figure. Typical of the benchmarks.
     steps_per_log_degree: float = 1.6
+    fewest_steps: float = 9.0
 
 
 DEFAULT_SETTINGS = NewtonSettings()

@@ -107,7 +107,7 @@ class Polish:
         """A whole step, or one to about where the slope along `direction` turns positive."""
         offset = float(self.split.cost @ direction[: self.split.columns])
         (low, low_slope), (high, high_slope), share = (0.0, slope), (1.0, 0.0), 1.0
-        for _ in range(self.settings.most_polish_trials):
+        for _ in range(self.settings.most_polish_steps):
             moved = before + share * direction
             dual = self._dual(moved)
             found = offset + float(dual @ direction)

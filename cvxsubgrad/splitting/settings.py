@@ -123,10 +123,8 @@ class SplittingSettings:
     most_polished_parts: int = 8
     #: Newton steps that a polish is priced at. Typical of the panel.
     usual_polish_steps: int = 8
-    #: Newton steps before it is given up. Measured.
+    #: Newton steps before it is given up, and points in one line search. Measured.
     most_polish_steps: int = 20
-    #: Points in one line search. Measured.
-    most_polish_trials: int = 12
     #: Added to the Hessian's diagonal, relative to it. Well above rounding.
     polish_ridge: float = 1e-9
     #: Of the matrix, which the spectral polish copies. About 30 MB.

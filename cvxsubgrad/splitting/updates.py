@@ -161,7 +161,7 @@ class PeacemanRachfordStep(SplittingStep):
                 term.function.fixed_entries, settings.equality_weight, 1.0
             )
         self._curvature = split.curvature
-        self._graph, self.before, self.point = np.zeros((3, split.size))
+        self._graph, self.before, self.point = (np.zeros(split.size) for _ in range(3))
 
     def set_metric(self, metric: Array) -> None:
         curvature = self._curvature
@@ -185,7 +185,8 @@ class PeacemanRachfordStep(SplittingStep):
 
     def step(self, share: float, watched: bool) -> float:
         n, free, before, point = self.n, self.split.free, self.before, self.point
-        rhs = self.state.copy()
+        rhs = self._graph
+        rhs[:] = self.state
         rhs[:n] *= self.metric[:n]
         rhs[:n] -= self.split.cost
         self._graph = graph = self.factor.solve(rhs)

@@ -47,12 +47,12 @@ class FactorChoice:
         is_small = sum(rest.shape) <= SMALL_SIDE
         is_pivoted = (is_small or not rest.shape[1]) and not iterations
         self.best = self._whole(PivotedLu(rest, self._hessian) if is_pivoted else self._dense(rest))
-        if is_small:
+        if is_small or isinstance(self.best, DiagonalComplement):
             return
-        if (rest.links or iterations) and rest is matrix and not any(self.blocks):
-            self.best = min(
-                self.best, without_singletons(rest, self._dense) or self.best, key=self._price_of
-            )
+        # Without large products, a Newton step's sparse factor eliminates them as well.
+        may_reduce = (rest.links or iterations) and rest is matrix and not any(self.blocks)
+        if may_reduce and (reduced := without_singletons(rest, self._dense)):
+            self.best = min(self.best, reduced, key=self._price_of)
         entries = sparse_entries(rest, [*first, *second], self._hessian)
         if (cost := symbolic_cost(entries, rest.shape, self._hessian is not None)) < 4 * self.price:
             self.search_cost = cost if entries < MOST_STORED / 10 else inf
