@@ -2,6 +2,7 @@
 
     python examples/benchmarks/speed.py
     python examples/benchmarks/speed.py --families
+    python examples/benchmarks/speed.py --untuned
 
 Install `piqp` and `qoco` to have them among the peers. Each is stopped at the best time so far.
 Ours counts if it ends optimal within 10 tol, and a peer if it is within 100 tol. A side with no run
@@ -16,6 +17,7 @@ from statistics import geometric_mean
 import cvxpy as cp
 import families
 import panel
+import untuned
 from specialists import SPECIALISTS
 from timing import own_run, peers, timed
 
@@ -37,7 +39,8 @@ def fastest_peer(problem: cp.Problem, optimum: float, tol: float, cap: float) ->
 
 def compare(model: str, args: argparse.Namespace) -> float:
     """Prints the model's row, and returns the speed-up."""
-    problem = (panel if model in panel.MODELS else families).build(model, args.seed, args.scale)
+    models = next(own for own in (panel, families, untuned) if model in own.MODELS)
+    problem = models.build(model, args.seed, args.scale)
     own = own_run(problem, args.tol, args.cap)
     # Without a known optimum our proved bound stands in, and a peer counts only if it agrees.
     known = families.OPTIMA if (args.seed, args.scale) == (0, 1) else {}
@@ -60,6 +63,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("models", nargs="*")
     parser.add_argument("--families", action="store_true", help="in place of the panel")
+    parser.add_argument("--untuned", action="store_true", help="in place of the panel")
     parser.add_argument("--tol", type=float, default=1e-6)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--scale", type=float, default=1.0)
@@ -72,7 +76,9 @@ def main() -> None:
         cp.Problem(cp.Minimize(cp.sum(x)), [x >= 1]).solve(solver=solver)
     print("| Model | Our method | Seconds | Fastest peer | Seconds | Speed-up | Added MB |")
     print("| --- | --- | ---: | --- | ---: | ---: | ---: |")
-    models = args.models or (families if args.families else panel).MODELS
+    models = (
+        args.models or (families if args.families else untuned if args.untuned else panel).MODELS
+    )
     ratios = [compare(model, args) for model in models]
     print(f"\nGeometric mean {geometric_mean(ratios):.1f}, worst {min(ratios):.2f}")
 
