@@ -50,7 +50,7 @@ def trend(size):
 def test_auto_starts_with_a_trivial_factor_and_otherwise_watches_the_rate():
     assert "auto runs smoothing" in cs.translate(trend(300)).explain()
     assert cs.solve(trend(300)).algorithm == "smoothing"
-    result = cs.solve(trend(20_000))
+    result = cs.solve(trend(50_000))
     assert (result.status, result.algorithm) == (cp.OPTIMAL, "splitting+smoothing")
     assert result.iterations < 200
 

@@ -23,7 +23,7 @@ from .ordering import Ordering
 from .sparse_ldl import Pattern
 
 
-class _Layout(NamedTuple):
+class _FrontLayout(NamedTuple):
     """Of a front. Unknowns are numbered front by front, with the positive ones first."""
 
     pivots: slice
@@ -51,7 +51,7 @@ class Multifrontal(Factor[Array]):
         self.memory = stored + 3 * float((pivots + borders).max()) ** 2
 
     @cached_property
-    def _layouts(self) -> list[_Layout]:
+    def _layouts(self) -> list[_FrontLayout]:
         (rows, cols, signs), order, fronts = self._pattern, self._ordering.order, self._fronts
         counts = np.array([len(front.pivots) for front in fronts])
         pivots, ends = order[np.concatenate([front.pivots for front in fronts])], counts.cumsum()
@@ -68,7 +68,7 @@ class Multifrontal(Factor[Array]):
         layouts = []
         for front, own, sources in zip(fronts, map(slice, ends - counts, ends), entries):
             border = np.sort(self._rank[order[list(front.border)]])
-            layout = _Layout(own, int((self._signs[own] > 0).sum()), border, sources, sources)
+            layout = _FrontLayout(own, int((self._signs[own] > 0).sum()), border, sources, sources)
             places = layout.positions(second[sources]) * (len(front.pivots) + border.size)
             layouts.append(layout._replace(places=places + first[sources] - own.start))
         return layouts
