@@ -64,5 +64,6 @@ def weighted_sum(weights: Array, values: Array) -> Array:
 def distinct(indices: Array) -> Array:
     """`numpy.unique` for nonnegative integers. Its hashing is many times slower on long arrays."""
     if indices.size < 1000 or indices.max() > 20 * indices.size:
-        return np.unique(indices)
+        ordered = np.sort(indices, axis=None)
+        return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
     return np.flatnonzero(np.bincount(indices))

@@ -22,7 +22,7 @@ class NewtonSettings:
     most_correctors: int = 5
     #: A solve's residual in the local norm, over √μ. No product is then off by over this share.
     #: It is also the share of their residual that a solve may leave in the equations.
-    accuracy: float = 1e-3
+    accuracy: float = 1e-2
     #: The curvature of a free column or an equation, over that of a bound as far off as it is long.
     least_curvature: float = 1e-8
     #: The least diagonal of a factor without pivoting. Its square is near the machine precision.
@@ -31,7 +31,7 @@ class NewtonSettings:
     # Starting and stopping
 
     #: Sweeps of geometric scaling. More let the fit drift along chains of equations. Measured.
-    scaling_passes: int = 8
+    scaling_passes: int = 4
     #: The method gives up after so many steps in which its error has not halved. Measured.
     patience: int = 15
     #: Steps after the gap has closed that dual values get to settle in. Unique ones need fewer.

@@ -40,14 +40,12 @@ def warm_start(problem: NewtonProblem, point: Array, dual: Array, gap: float) ->
     point, dual = problem.from_split(point, dual)
     root = np.sqrt(metric)
     primal_size, dual_size = length(point * root), length(dual / root)
-    if not primal_size * dual_size > 0:
+    if not 0 < primal_size * dual_size < np.inf:
         return None
     weight = dual_size / primal_size
     error = abs(gap) + weight * length(problem.primal_residual(point) * root[n:]) ** 2
     error += length(problem.dual_residual(dual) / root[:n]) ** 2 / weight
-    # With a smaller μ the first steps are short. Measured.
-    product = max(100 * error, 1e-6 * primal_size * dual_size)
-    if not product < primal_size * dual_size:
-        return None
+    # With a smaller μ the first steps are short, and with a larger one the pair is lost. Measured.
+    product = np.clip(100 * error / (primal_size * dual_size), 1e-6, 0.3) * primal_size * dual_size
     metric = weight * metric
     return Path(problem, point + dual / metric, metric, product / point.size)

@@ -169,3 +169,23 @@ def test_a_semidefinite_program_is_proved_to_nine_digits(seed):
     problem = panel.build("max_eigenvalue", seed, 0.3)
     result = cs.solve(problem, "smoothing", tol=1e-9)
     assert (result.status, result.proved) == (cp.OPTIMAL, True) and result.iterations <= 16
+
+
+def test_active_sets_finish_a_linear_program_sooner_and_on_its_vertex(rng, monkeypatch):
+    A, x = rng.normal(size=(30, 80)), cp.Variable(80)
+    rules = [A @ x == A @ rng.random(80), x >= 0]
+    problem = cp.Problem(cp.Minimize(rng.uniform(1, 2, 80) @ x), rules)
+    result = assert_solves(problem, "smoothing")
+    assert result.proved and result.value - result.bound < 1e-12 * result.value
+    assert np.count_nonzero(x.value) == 30 and not (x.value * rules[1].dual_value).any()
+    monkeypatch.setattr(NewtonSolver, "_finished", lambda *_: ())
+    assert result.iterations < assert_solves(problem, "smoothing", warm_start=False).iterations
+
+
+def test_bounds_beside_a_dense_product_add_nothing_to_the_factor(rng):
+    A, x = rng.normal(size=(40, 900)), cp.Variable(900)
+    cost = cp.sum_squares(A @ x - rng.normal(size=40)) + cp.norm1(x)
+    problem = cp.Problem(cp.Minimize(cost), [x >= -0.02, x <= 0.01])
+    choice = NewtonProblem(cs.translate(problem).newton_split).choice
+    assert choice.best.description == "a dense Cholesky factor of side 40"
+    assert assert_solves(problem, "smoothing").proved

@@ -168,3 +168,12 @@ def test_a_dense_form_that_is_not_convex_is_refused(covariance):
     form = cp.quad_form(x, covariance - 1.01 * least * np.eye(60), assume_PSD=True)
     with pytest.raises(cs.UnsupportedError, match="not convex"):
         cs.solve(cp.Problem(cp.Minimize(form), [cp.abs(x) <= 1]))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_root_of_a_singular_form_keeps_its_flat_direction(seed):
+    rng, x = np.random.default_rng(seed), cp.Variable(30)
+    root = rng.normal(size=(20, 30)) * rng.lognormal(size=30)
+    root[:, 1] = -3 * root[:, 0]
+    cost = cp.quad_form(x - 1, root.T @ root, assume_PSD=True) - x[0]
+    assert cs.solve(cp.Problem(cp.Minimize(cost), [cp.abs(x[2:]) <= 1])).status == cp.UNBOUNDED

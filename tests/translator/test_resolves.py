@@ -108,3 +108,24 @@ def test_an_active_set_that_stays_takes_one_step(rng):
     result = cs.solve(problem)
     assert result.proved and result.iterations == 1 < cold.iterations
     assert faults(problem, result, Truth(cp.OPTIMAL, twin.solve("CLARABEL"), error=1e-6)) == []
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_control_loop_is_right_at_every_step(seed):
+    rng = np.random.default_rng(seed)
+    A, B = np.eye(3) + 0.1 * rng.normal(size=(3, 3)), rng.normal(size=(3, 2))
+    x, u = cp.Variable((3, 11)), cp.Variable((2, 10))
+    now, low, high = cp.Parameter(3), cp.Parameter(), cp.Parameter()
+    cost = cp.sum_squares(x) + cp.sum(cp.huber(u, 0.1)) + 0.1 * cp.norm1(cp.diff(u, axis=1))
+    rules = [x[:, 0] == now, x[:, 1:] == A @ x[:, :-1] + B @ u, u >= low, u <= high]
+    problem, now.value = cp.Problem(cp.Minimize(cost), rules), rng.normal(size=3)
+    # The limits meet, and then cross, which the first presolve saw no sign of.
+    for low.value, high.value in [(-0.3, 0.3)] * 4 + [(0.1, 0.1), (0.2, 0.1)] + [(-0.2, 0.3)] * 3:
+        twin = pickle.loads(pickle.dumps(problem))
+        least, result = twin.solve("CLARABEL"), cs.solve(problem)
+        is_solvable = low.value <= high.value
+        truth = (
+            Truth(cp.OPTIMAL, least, error=1e-7 * least) if is_solvable else Truth(cp.INFEASIBLE)
+        )
+        assert result.status == twin.status and faults(problem, result, truth) == []
+        now.value = now.value + 0.2 * rng.normal(size=3)

@@ -14,6 +14,8 @@ from ..arrays import Array, length
 from .choice import FactorChoice
 from .scalings import BlockDiagonal
 
+_MOST_STEPS = 12
+
 
 class KktAnswer(NamedTuple):
     #: `(x, y)`, and `(Kᵀy, Kx)`.
@@ -80,19 +82,22 @@ class KktSolver:
         `insists` on it gets a stable factor."""
         unknowns, coupled, image = self._step(rhs)
         residual = rhs - image
-        weighed, earlier = self._weights.root_times(residual * emphasis), list[Array]()
+        weighed = self._weights.root_times(residual * emphasis)
         sizes = [length(weighed)]
-        while sizes[-1] > accuracy and len(sizes) <= 12:
-            if len(sizes) > 3 and sizes[-1] > 0.5 * sizes[-4]:
+        # For each direction, `_step` and the weighed image. Those images are orthonormal.
+        basis = np.empty((_MOST_STEPS * (sizes[0] > accuracy), 4, rhs.size))
+        for count, direction in enumerate(basis):
+            if sizes[-1] <= accuracy or (count > 2 and sizes[-1] > 0.5 * sizes[-4]):
                 break
-            step = self._step(residual)
-            direction = np.array([*step, self._weights.root_times(step[2] * emphasis)])
-            for other in earlier:
-                direction -= direction[3].dot(other[3]) * other
+            direction[:3] = self._step(residual)
+            direction[3] = self._weights.root_times(direction[2] * emphasis)
+            if count:
+                overlaps = basis[:count, 3] @ direction[3]
+                direction -= (overlaps @ basis[:count].reshape(count, -1)).reshape(4, -1)
             if not 0 < (norm := length(direction[3])) < np.inf:
                 break
-            earlier.append(direction / norm)
-            move = earlier[-1] * earlier[-1][3].dot(weighed)
+            direction /= norm
+            move = direction * direction[3].dot(weighed)
             unknowns, coupled = unknowns + move[0], coupled + move[1]
             residual, weighed = residual - move[2], weighed - move[3]
             sizes.append(length(weighed))

@@ -211,15 +211,10 @@ class _Spread:
         entries = np.flatnonzero((self.entries > 0) & ~self._spent_entries)
         slots = np.flatnonzero((self.slots > 0) & ~self._spent_slots)
         for _ in range(_MOST_HOPS):
-            near = self.by_entry.take(entries)
-            reached = _settle(
-                self.slots, near.cols, self.entries[entries][near.rows] / near.vals, np.minimum
-            )
-            slots = np.append(slots, reached)
-            near = self.by_slot.take(slots)
-            entries = _settle(
-                self.entries, near.cols, self.slots[slots][near.rows] * near.vals, np.maximum
-            )
+            lines, near, gains = _neighbours(self.by_entry, entries)
+            reached = _settle(self.slots, near, self.entries[lines] / gains, np.minimum)
+            lines, near, gains = _neighbours(self.by_slot, np.concatenate([slots, reached]))
+            entries = _settle(self.entries, near, self.slots[lines] * gains, np.maximum)
             slots = slots[:0]
             if not entries.size:
                 break
@@ -242,6 +237,14 @@ class _Spread:
                 np.copyto(
                     out, action.absolute().apply(arg) / np.count_nonzero(arg) ** 0.5, where=out == 0
                 )
+
+
+def _neighbours(graph: Affine, lines: Array) -> tuple[Array, Array, Array]:
+    """`Affine.take` in few calls, since a chain of equations takes thousands of hops."""
+    counts = graph.counts[lines]
+    at = (graph.starts[lines] - counts.cumsum() + counts).repeat(counts)
+    at += np.arange(at.size)
+    return lines.repeat(counts), graph.cols[at], graph.vals[at]
 
 
 def _settle(sizes: Array, owners: Array, offers: Array, choose: np.ufunc) -> Array:
