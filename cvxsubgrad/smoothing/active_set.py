@@ -11,13 +11,21 @@ Hintermüller, Ito and Kunisch, "The primal-dual active set strategy as a semism
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.arrays import EPSILON, ROUNDING, Array, dual_length
+from ..certify.dual_bound import NO_PROOF, prove
+from ..certify.ranking import FEASIBLE_UP_TO_ROUNDING
+from ..certify.verdict import is_sharp
+from ..engine.iterate import Iterate
+from ..engine.split_reporter import SplitReporter
+from ..linalg.arrays import EPSILON, ROUNDING, Array, dual_length, primal_length
+from ..linalg.kkt.least_change import moved
 from ..linalg.kkt.refinement import KktSolver
 from ..linalg.kkt.scalings import BlockDiagonal
+from ..model.split_form.term import Term
 from .problem import NewtonProblem
 
 # The step of a difference quotient, and the regularisation of a set's equations.
@@ -92,3 +100,35 @@ def _on_the_pieces(
     slopes[slopes > 1 - _SLIGHT] = 1.0
     dual = np.where(slopes == 0, dual, (target - landed) * penalty)
     return np.where(slopes == 1, point, landed), dual, slopes
+
+
+def as_final(reporter: SplitReporter, found: BestPair, iteration: int) -> Iterate | None:
+    """None unless the pair is feasible to rounding, and proves itself optimal."""
+    if not found.is_exact or (proof := prove(reporter.split, found.point, found.dual)) is NO_PROOF:
+        return None
+    primal = reporter.evaluator.primal(found.point)
+    if not (primal.violation <= FEASIBLE_UP_TO_ROUNDING and reporter.keep(proof)):
+        return None
+    assert reporter.proof is not None
+    iterate = reporter.iterate(primal, iteration, reporter.proof, primal.shortfall(found.dual))
+    return replace(iterate, is_final=True) if is_sharp(iterate, reporter.task.tolerance) else None
+
+
+def snapped(point: Array, dual: Array, terms: list[Term], metric: Array) -> tuple[Array, Array]:
+    """The exact prox puts each entry on its kink, or else gives its dual the slope there."""
+    point, dual = point.copy(), dual.copy()
+    metric = metric * (dual_length(dual, metric) / (primal_length(point, metric) or 1.0) or 1.0)
+    for term in terms:
+        if term.function.separable and not term.function.smooth:
+            # An entry that has landed stays there if it is pushed a little harder.
+            own, push = term.part(point), term.part(dual) / term.part(metric)
+            landed, again = (term.prox(own + share * push, metric) for share in (1, 1 + 1e-9))
+            is_at_kink = (landed == again) & (np.abs(landed - own) < np.abs(push))
+            slopes = (own + push - landed) * term.part(metric)
+            np.copyto(
+                term.part(dual),
+                moved(term.part(dual), slopes - term.part(dual)),
+                where=~is_at_kink,
+            )
+            np.copyto(own, landed, where=is_at_kink)
+    return point, dual

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..atoms.sets.box import Box
 from ..certify.dual_bound import column_terms
-from ..linalg.arrays import ROUNDING, Array
+from ..linalg.arrays import ROUNDING, Array, dual_length, primal_length
 from ..linalg.kkt.choice import FactorChoice
 from ..linalg.kkt.scalings import Block
 from ..linalg.operators.chain import Chain
@@ -110,6 +110,12 @@ class NewtonProblem:
             if split.matrix.links
             else geometric_sizes(split, self.settings.scaling_passes) ** -2
         )
+
+    def balanced(self, point: Array, dual: Array) -> Array | None:
+        """The multiple of `equilibration` in which the two are equally long."""
+        metric = self.equilibration
+        sizes = primal_length(point - self.origin, metric), dual_length(dual, metric)
+        return metric * (sizes[1] / sizes[0]) if 0 < sizes[0] * sizes[1] < np.inf else None
 
     @cached_property
     def sizes(self) -> tuple[float, float]:

@@ -18,12 +18,11 @@ from ..certify.residuals import PrimalResiduals
 from ..certify.verdict import is_optimal, is_sharp
 from ..engine.iterate import Dual, Iterate, Task
 from ..engine.split_reporter import SplitReporter
-from ..linalg.arrays import EPSILON, Array, dual_length, primal_length
+from ..linalg.arrays import EPSILON, Array
 from ..linalg.kkt.least_change import moved
 from ..model.model import FlatModel
 from ..model.split_form.natural_residual import natural_residual
-from ..model.split_form.term import Term
-from .active_set import BestPair, by_active_sets
+from .active_set import BestPair, as_final, by_active_sets, snapped
 from .path import Path
 from .problem import NewtonProblem, newton_problem
 from .runaway import RunawayWatcher
@@ -78,7 +77,7 @@ class NewtonSolver:
     def _resumed(self, last: _Answer) -> Generator[Iterate, None, Path | None]:
         """From the answer at other values of the Parameters. Returns a path to go on with."""
         point, dual, self._misses = last.point, last.dual, last.misses + 1
-        if (metric := self._balanced(point, dual)) is None:
+        if (metric := self.problem.balanced(point, dual)) is None:
             return None
         # Where the active sets keep missing, they are tried ever more seldom.
         if any(self.problem.choice.blocks) or last.misses.bit_count() > 1:
@@ -93,32 +92,19 @@ class NewtonSolver:
     def _remember(self, iterate: Iterate, point: Array, dual: Array) -> None:
         self.task.memory["newton"] = _Answer(self.problem, iterate.x, point, dual, self._misses)
 
-    def _balanced(self, point: Array, dual: Array) -> Array | None:
-        """The metric in which the two are equally long."""
-        metric = self.problem.equilibration
-        sizes = primal_length(point - self.problem.origin, metric), dual_length(dual, metric)
-        return metric * (sizes[1] / sizes[0]) if 0 < sizes[0] * sizes[1] < inf else None
-
     def _if_exact(self, found: BestPair) -> Iterator[Iterate]:
-        reporter, point, dual = self.reporter, found.point, found.dual
-        if not found.is_exact or (proof := prove(self.split, point, dual)) is NO_PROOF:
-            return
-        primal = reporter.evaluator.primal(point)
-        if primal.violation <= FEASIBLE_UP_TO_ROUNDING and reporter.keep(proof):
-            assert reporter.proof is not None
-            iterate = reporter.iterate(primal, self.steps, reporter.proof, primal.shortfall(dual))
-            if is_sharp(iterate, self.task.tolerance):
-                self._remember(iterate, point, dual)
-                yield replace(iterate, is_final=True)
+        if (iterate := as_final(self.reporter, found, self.steps)) is not None:
+            self._remember(iterate, found.point, found.dual)
+            yield iterate
 
     def _finished(self, path: Path, value: float, point: Array, dual: Array) -> Iterator[Iterate]:
         """By active sets, which spare the last steps and their proofs. Where a step is costly they
-        wait until a proof has failed, and any failure of theirs for two more digits."""
+        wait until one proof has not ended the run. After a miss they wait for two more digits."""
         is_due = self._was_examined if self._is_costly else path.gap <= 1e-3 * abs(value)
         if not (is_due and path.gap < self._finished_at / 100) or any(self.problem.choice.blocks):
             return
         self._finished_at, path.is_linearised = path.gap, False
-        if (metric := self._balanced(point, dual)) is not None:
+        if (metric := self.problem.balanced(point, dual)) is not None:
             with suppress(np.linalg.LinAlgError):
                 most = 1 if self._is_costly else 3
                 yield from self._if_exact(by_active_sets(self.problem, point, dual, metric, most))
@@ -159,7 +145,7 @@ class NewtonSolver:
                 reporter.refute_constants(iterate, point)
             watcher.follow(iterate, point, dual)
             is_open = iterate.termination is None and not iterate.disagreement
-            if is_open and not watcher.has_run_off:
+            if is_open and not (watcher.has_run_off or self._is_last()):
                 yield from self._finished(path, primal.value, point, dual)
             if is_open and (self._is_last() or self._is_ripe(path, primal)):
                 path.linearise()
@@ -289,38 +275,20 @@ class NewtonSolver:
         a failure, so a long run tries again only after a weak one.
         """
         corrector = DualCorrector(self.split, self.problem.equilibration)
-        snapped = self._snapped(*self.problem.to_split(path.point, path.dual), self.split.terms)[1]
+        pair = self.problem.to_split(path.point, path.dual)
+        on_kinks = snapped(*pair, self.split.terms, self.reporter.metric)[1]
         enough = (value := self._dual_value(path)) - self.task.allowed_gap(value, value)
-        if (found := corrector.proof(point, snapped, budget=self._budget)).bound < enough:
+        if (found := corrector.proof(point, on_kinks, budget=self._budget)).bound < enough:
             plain = corrector.proof(point, dual, budget=self._budget)
             found = max(found, plain, key=lambda proof: proof.bound)
         self._may_correct = -inf < found.bound < enough or not self._is_noticed
         return found
 
-    def _snapped(self, point: Array, dual: Array, terms: list[Term]) -> tuple[Array, Array]:
-        """The exact prox puts each entry on its kink, or else gives its dual the slope there."""
-        point, dual, metric = point.copy(), dual.copy(), self.reporter.metric
-        metric = metric * (dual_length(dual, metric) / (primal_length(point, metric) or 1.0) or 1.0)
-        for term in terms:
-            if term.function.separable and not term.function.smooth:
-                # An entry that has landed stays there if it is pushed a little harder.
-                own, push = term.part(point), term.part(dual) / term.part(metric)
-                landed, again = (term.prox(own + share * push, metric) for share in (1, 1 + 1e-9))
-                is_at_kink = (landed == again) & (np.abs(landed - own) < np.abs(push))
-                slopes = (own + push - landed) * term.part(metric)
-                np.copyto(
-                    term.part(dual),
-                    moved(term.part(dual), slopes - term.part(dual)),
-                    where=~is_at_kink,
-                )
-                np.copyto(own, landed, where=is_at_kink)
-        return point, dual
-
     def _at_kinks(self, iterate: Iterate, point: Array, dual: Array) -> Iterate:
         """With the variables on their kinks and bounds, where first-order methods leave them."""
-        point = self._snapped(point, dual, self.split.column_terms)[0]
+        point = snapped(point, dual, self.split.column_terms, self.reporter.metric)[0]
         primal = self.reporter.evaluator.primal(point)
-        snapped = replace(
+        landed = replace(
             iterate,
             x=primal.x,
             value=primal.value,
@@ -328,4 +296,4 @@ class NewtonSolver:
             shortfall=primal.shortfall(dual),
         )
         is_no_worse = primal.violation <= max(iterate.violation, FEASIBLE_UP_TO_ROUNDING)
-        return snapped if is_no_worse and is_optimal(snapped, self.task.tolerance) else iterate
+        return landed if is_no_worse and is_optimal(landed, self.task.tolerance) else iterate
