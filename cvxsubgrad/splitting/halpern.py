@@ -47,6 +47,8 @@ class Halpern:
             self.update = PeacemanRachfordStep(self.split, factor, self.settings)
             self.update.set_metric(self.preconditioner.entrywise())
             self._step_cost = factor.solve_cost + self.planner.overhead_cost
+            # That metric is a guess, so the next is due at the first restart.
+            self.work += factor.prepare_cost
             self._longest = self.settings.longest_factored_epoch
         return factor is not None
 
@@ -88,7 +90,9 @@ class Halpern:
 
     def _restart(self) -> None:
         update, is_guess = self.update, self.preconditioner.is_guess
-        wait = 1.0 if is_guess else self.settings.warm_refactor_wait
+        # The further off the weight has been, the sooner a new metric repays its factor.
+        wait = 1 / max(self.preconditioner.imbalance, 1.0)
+        wait = wait if is_guess else self.settings.warm_refactor_wait
         if isinstance(update, PdhgStep):
             self.preconditioner.learn_uniform(*update.moves())
             start = update.pair()

@@ -12,7 +12,7 @@ way: an active constraint comes to be enforced, and a slack one to be ignored.
 from __future__ import annotations
 
 from functools import cached_property
-from math import inf
+from math import inf, log
 
 import numpy as np
 
@@ -61,6 +61,11 @@ class Preconditioner:
             np.require(self.factors, None, "W"),
         )
         self.factors[kept] = smaller.factors
+
+    @property
+    def imbalance(self) -> float:
+        """Between the last primal and dual moves, in logarithms."""
+        return abs(log(self._last_ratio))
 
     def uniform(self) -> Array:
         return self.equilibration * self.primal_weight
