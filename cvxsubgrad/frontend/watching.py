@@ -10,6 +10,7 @@ from ..engine.progress import Progress
 from ..engine.result import State
 from ..linalg.arrays import Array
 from ..linalg.deadline import limited_to
+from ..linalg.memory import reuse_freed_arrays
 from ..model.black_box.tape import Tape
 from .job import Job
 
@@ -29,6 +30,7 @@ def watched_run(
         job.write_point(x)
         return options.callback(state)
 
+    reuse_freed_arrays()
     is_watched = progress is not None or options.callback is not None
     with limited_to(task.seconds_left()):
         outcome = Loop(tape, job.sense, task, began, observe if is_watched else None).run(

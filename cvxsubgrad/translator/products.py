@@ -51,6 +51,8 @@ def times(walker: Walker, expr: Any, matrix: Value, columns: Affine) -> Affine:
         or matrix.size * count < _LARGE_PRODUCT
         or min(matrix.shape) < 3
         or _mostly_zero(matrix)
+        # The steps around a BLAS call cost about three sparse entries for each input and output.
+        or (count > 1 and np.count_nonzero(matrix) <= 3 * sum(matrix.shape))
     ):
         nonzeros = np.count_nonzero(matrix) if isinstance(matrix, np.ndarray) else matrix.nnz
         copies = nonzeros / max(matrix.shape[1], 1)

@@ -173,3 +173,10 @@ class Kronecker(Operator):
         for first in range(step):
             total[first::step, first::step] = Dense(self.matrix).gram(weights[first::step])
         return total
+
+    def premultiplied(self, matrix: SparseMatrix) -> Array:
+        entries, (count, _), (rows, inner) = matrix.tocoo(), matrix.shape, self.matrix.shape
+        row, column = np.divmod(entries.col, self.columns)
+        where = entries.row.astype(np.intp) * self.columns + column, row
+        product = sp.csr_array((entries.data, where), (count * self.columns, rows)) @ self.matrix
+        return product.reshape(count, self.columns, inner).swapaxes(1, 2).reshape(count, -1)
