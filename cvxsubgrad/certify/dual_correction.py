@@ -41,7 +41,7 @@ def _beyond_shrinking(box: _Box, origin: Array | float) -> _Box:
 class DualCorrector:
     def __init__(self, split: Split, metric: Array) -> None:
         self.split, self.n, self.metric = split, split.columns, metric
-        self._budget, self._terms = inf, np.zeros(0)
+        self._budget, self._terms, self._may_iterate = inf, np.zeros(0), True
         #: The estimated cost of all attempts so far, and of the last.
         self.spent, self._last_cost = 0.0, 500_000 + 6 * split.matrix.cost + split.prox_cost
 
@@ -78,7 +78,7 @@ class DualCorrector:
 
     def corrected(self, dual: Array, polished: bool = False, budget: float = inf) -> Array | None:
         """No factorisation is made that costs more than `budget`."""
-        before, self._budget = self.spent, budget
+        before, self._budget, self._may_iterate = self.spent, budget, True
         self.spent += self.split.prox_cost + 4 * self.split.matrix.cost
         answer = self._attempt(dual, polished) if self.split.exact else None
         self._last_cost = self.spent - before
@@ -231,13 +231,15 @@ class DualCorrector:
             summed = np.flatnonzero(owners[rows] >= 0)
             sums = Affine(summed, owners[rows][summed], np.ones(summed.size), np.zeros(rows.size))
             matrix = matrix.with_columns(sums, totals.size)
-        least = LeastChange(matrix, room[rows], False, self._budget, may_iterate=True)
+        least = LeastChange(matrix, room[rows], False, self._budget, self._may_iterate)
         self.spent += 500_000 + 3 * matrix.cost + least.work
 
         def correct(dual: Array, excess: Array) -> bool:
             before = least.work
             change = least(np.concatenate([excess, self._missing_totals(dual)]))
             self.spent += least.work - before
+            # The next round's equations are much the same.
+            self._may_iterate &= not least.is_factored
             if change is not None:
                 dual[self.n + rows] = moved(dual[self.n + rows], change)
             return change is not None

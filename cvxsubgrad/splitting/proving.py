@@ -69,13 +69,13 @@ class Prover:
             return
         self._tried_at = self.stepper.iterations
         sizes = reporter.sizes(seen.primal.point)
-        if corrector.shrinking_suffices and seen.dual_residual <= self.task.tol:
-            reporter.keep(corrector.proof(sizes, seen.dual, polished=True))
-            if value - reporter.bound <= 0.5 * self.task.allowed_gap(value, seen.dual_value):
-                return
         if budget is None:
             # Proofs that keep failing may not cost more than the run.
             budget = max(2 * work + 10 * self.settings.cheap_cost - corrector.spent, 0.0)
+        if corrector.shrinking_suffices and seen.dual_residual <= self.task.tol:
+            reporter.keep(corrector.proof(sizes, seen.dual, polished=True, budget=budget))
+            if value - reporter.bound <= 0.5 * self.task.allowed_gap(value, seen.dual_value):
+                return
         reporter.keep(corrector.proof(sizes, seen.dual, budget=budget))
 
     def dual(self, seen: KktResiduals, work: float) -> Dual:

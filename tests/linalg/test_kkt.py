@@ -9,13 +9,13 @@ import cvxsubgrad as cs
 from cvxsubgrad.linalg.kkt.choice import FactorChoice
 from cvxsubgrad.linalg.kkt.congruence_gram import CongruenceGram
 from cvxsubgrad.linalg.kkt.least_change import LeastChange
-from cvxsubgrad.linalg.kkt.multifrontal import Multifrontal
 from cvxsubgrad.linalg.kkt.ordering import OrderingSearch
 from cvxsubgrad.linalg.kkt.pivoted_lu import PivotedLu
 from cvxsubgrad.linalg.kkt.refinement import KktSolver
 from cvxsubgrad.linalg.kkt.scalings import BlockDiagonal, Congruence, Hyperbolic
 from cvxsubgrad.linalg.kkt.schur import QrComplement, SchurComplement
 from cvxsubgrad.linalg.kkt.sparse_ldl import Pattern, Simplicial
+from cvxsubgrad.linalg.kkt.supernodal import Supernodal
 from cvxsubgrad.linalg.triangle import triangle
 
 
@@ -24,7 +24,7 @@ def chain_of(matrix):
     return cs.translate(cp.Problem(cp.Minimize(fit))).plain_split.matrix
 
 
-@pytest.mark.parametrize("kind", ["simplicial", "multifrontal"])
+@pytest.mark.parametrize("kind", ["simplicial", "supernodal"])
 def test_sparse_factors(kind, rng):
     K, signs = (
         sp.random_array((150, 200), density=0.03, rng=rng),
@@ -32,8 +32,8 @@ def test_sparse_factors(kind, rng):
     )
     rows, cols = K.col, K.row + 200
     ordering = OrderingSearch(rows, cols, 350).within(np.inf)
-    if kind == "multifrontal":
-        ldl = Multifrontal(Pattern(rows, cols, signs), ordering)
+    if kind == "supernodal":
+        ldl = Supernodal(Pattern(rows, cols, signs), ordering)
     else:
         ldl = Simplicial(rows, cols, 350, *ordering.fill)
     for _ in range(2):

@@ -12,9 +12,9 @@ from cvxsubgrad.linalg.kkt.cholesky import Cholesky, signed_root
 from cvxsubgrad.linalg.kkt.condensed import Condensed
 from cvxsubgrad.linalg.kkt.fronts import front_tree
 from cvxsubgrad.linalg.kkt.low_degree import AfterElimination, Elimination
-from cvxsubgrad.linalg.kkt.multifrontal import Multifrontal
 from cvxsubgrad.linalg.kkt.ordering import Arrangement, OrderingSearch
 from cvxsubgrad.linalg.kkt.sparse_ldl import Pattern, Simplicial
+from cvxsubgrad.linalg.kkt.supernodal import Supernodal
 from cvxsubgrad.linalg.threads import calling_scipy
 
 
@@ -82,7 +82,7 @@ def test_every_factor_solves_every_structure(name, kind, rng):
         ldl = analysis.best()
     elif kind == "fronts":
         ordering = OrderingSearch(*pattern[:2], pattern.signs.size).within(np.inf)
-        ldl = Multifrontal(pattern, ordering)
+        ldl = Supernodal(pattern, ordering)
         assert name != "coupled blocks" or 1 < len(front_tree(ordering)) < 30
     else:
         elimination = Elimination.of(pattern).further(3 if kind == "eliminated" else 2)

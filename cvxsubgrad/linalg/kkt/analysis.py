@@ -11,9 +11,9 @@ from ..deadline import has_time_for
 from .condensed import Condensed
 from .factor import Factor
 from .low_degree import AfterElimination, Elimination
-from .multifrontal import Multifrontal
 from .ordering import Arrangement, OrderingSearch
 from .sparse_ldl import Pattern, Simplicial
+from .supernodal import Supernodal
 
 # Fronts repay their indexing once the columns that hold the flops are about this long.
 _LONG_COLUMNS = 500
@@ -91,7 +91,7 @@ class SparseAnalysis:
         whole = self._best[0].core
         found.append((self._best[0], Simplicial(*whole[:2], whole.signs.size, entries, flops)))
         if flops > _LONG_COLUMNS * entries:
-            found.append((elimination, Multifrontal(elimination.core, ordering)))
+            found.append((elimination, Supernodal(elimination.core, ordering)))
         self._best = min(found, key=lambda pair: _around(*pair).price())
 
 

@@ -1,4 +1,4 @@
-"""The symbolic part of a multifrontal factorisation: the tree of fronts.
+"""The symbolic part of a supernodal factorisation: the tree of fronts.
 
 A front eliminates its pivots together, as one dense block, and passes an update to its border.
 """

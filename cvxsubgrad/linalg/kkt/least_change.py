@@ -47,6 +47,10 @@ class LeastChange:
         """The estimated cost so far."""
         return self._iterated + (0.0 if self._solver is None else self._solver.work)
 
+    @property
+    def is_factored(self) -> bool:
+        return self._solver is not None
+
     @cached_property
     def _diagonal(self) -> Array:
         """Of the normal equations."""
