@@ -15,11 +15,12 @@ from ..certify.dual_bound import NO_PROOF, Proof, column_terms, is_last_digit, p
 from ..certify.dual_correction import DualCorrector
 from ..certify.ranking import FEASIBLE_UP_TO_ROUNDING
 from ..certify.residuals import PrimalResiduals
+from ..certify.termination import is_rounding
 from ..certify.verdict import is_optimal, is_sharp
 from ..engine.iterate import Dual, Iterate, Task
 from ..engine.split_reporter import SplitReporter
 from ..linalg.arrays import EPSILON, Array
-from ..linalg.kkt.least_change import moved
+from ..linalg.kkt.least_change import clear_noise, moved
 from ..model.model import FlatModel
 from ..model.split_form.natural_residual import natural_residual
 from .active_set import BestPair, as_final, by_active_sets, snapped
@@ -263,7 +264,12 @@ class NewtonSolver:
             if proof is not NO_PROOF and is_last_digit(residual * scale[:n], terms):
                 return proof
             found = proof
-            dual = moved(dual, path.correction(np.append(residual, rows))[1] * scale)
+            if proof is NO_PROOF:
+                # A solve's error goes with its largest residual, and would swamp small columns.
+                residual[is_rounding(10 * residual * scale[:n], terms)] = 0.0
+            dual = moved(dual, change := path.correction(np.append(residual, rows))[1] * scale)
+            if proof is NO_PROOF:
+                clear_noise(dual, change, self.problem.equilibration)
         if found is NO_PROOF and self._may_correct:
             return self._corrected_proof(path, point, dual)
         return found

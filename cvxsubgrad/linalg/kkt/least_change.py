@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ..arrays import TINY, Array
+from ..arrays import TINY, Array, dual_length
 from ..operators.base import CALL_COST
 from ..operators.chain import Chain
 from .choice import FactorChoice
@@ -106,3 +106,11 @@ def moved(values: Array, change: Array) -> Array:
     """The sum, with an exact zero where the two all but cancel."""
     total = values + change
     return np.where(np.abs(total) <= 1e-6 * np.abs(change), 0.0, total)
+
+
+def clear_noise(dual: Array, change: Array, metric: Array) -> None:
+    """Zero, in place, the entries that are within the error of the solve that gave `change`.
+
+    Such entries can be all the terms that some column has, and no solve makes those cancel.
+    """
+    dual[np.abs(dual) < 1e-6 * dual_length(change, metric) * np.sqrt(metric)] = 0.0

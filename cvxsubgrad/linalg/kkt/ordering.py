@@ -34,6 +34,8 @@ class Arrangement:
         self.degrees = degrees = pattern.degrees()
         usual = np.median(degrees) if degrees.size else 0.0
         self.is_full = degrees > max(degrees.size**0.5 / 2, 20 * usual)
+        # Many dense columns make the usual degree large themselves.
+        self.is_full |= degrees > max(degrees.size / 10, 2 * usual)
         self.rows, self.cols = pattern.rows, pattern.cols
         if self.is_full.any():
             kept = ~(self.is_full[self.rows] | self.is_full[self.cols])
@@ -48,9 +50,8 @@ class Arrangement:
         size = self.degrees.size
         if not self.rows.size:
             return np.arange(size)
-        marks = np.ones(self.rows.size, dtype=bool)
-        upper = sp.csr_array((marks, (self.cols, self.rows)), (size, size))
-        graph = (upper + upper.T).astype(float)
+        upper = sp.csr_array((np.ones(self.rows.size), (self.cols, self.rows)), (size, size))
+        graph = upper + upper.T
         count, parts = connected_components(graph, connection="strong")
         order, roots = np.arange(size), np.zeros(count, dtype=graph.indices.dtype)
         # One more unknown leads to a root in each part.
