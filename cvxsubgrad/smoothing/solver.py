@@ -150,8 +150,8 @@ class NewtonSolver:
                 yield from self._finished(path, primal.value, point, dual)
             if is_open and (self._is_last() or self._is_ripe(path, primal)):
                 path.linearise()
-                self._was_examined = True
                 iterate, primal = self._examined(path, primal)
+                self._was_examined = True
                 holds = is_optimal(iterate, self.task.tolerance) and not watcher.doubts(iterate)
                 if holds and self._may_end(path, iterate, dual, earlier):
                     iterate = replace(self._at_kinks(iterate, primal.point, dual), is_final=True)
@@ -270,9 +270,16 @@ class NewtonSolver:
             dual = moved(dual, change := path.correction(np.append(residual, rows))[1] * scale)
             if proof is NO_PROOF:
                 clear_noise(dual, change, self.problem.equilibration)
-        if found is NO_PROOF and self._may_correct:
+        if found is NO_PROOF and self._may_correct and not self._waits_to_correct(path):
             return self._corrected_proof(path, point, dual)
         return found
+
+    def _waits_to_correct(self, path: Path) -> bool:
+        """For one step that is due anyway, and may mend the proof at far less cost."""
+        if self._was_examined or not self._is_costly or self._is_last():
+            return False
+        value = self._dual_value(path)
+        return path.gap > self.settings.unproved_margin * self.task.allowed_gap(value, value)
 
     def _corrected_proof(self, path: Path, point: Array, dual: Array) -> Proof:
         """Where the dual has no interior, some entries must be put on their bounds exactly.

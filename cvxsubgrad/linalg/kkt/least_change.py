@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ..arrays import TINY, Array, dual_length
+from ..deadline import has_time_for
 from ..operators.base import CALL_COST
 from ..operators.chain import Chain
 from .choice import FactorChoice
@@ -64,9 +65,10 @@ class LeastChange:
             if choice.search_cost < min(budget, choice.price):
                 self._iterated += choice.search_cost
                 choice.search(budget, choice.search_cost)
-        if not (choice.best.prepare_cost <= budget and choice.price < np.inf):
+        cost = choice.best.prepare_cost
+        if not (cost <= budget and choice.price < np.inf and has_time_for(cost)):
             return False
-        self._solver = KktSolver(choice, may_escalate=20 * choice.best.prepare_cost <= budget)
+        self._solver = KktSolver(choice, may_escalate=20 * cost <= budget)
         own, order = self._diagonal, slice(None, None, 1 if self.of_columns else -1)
         least, static = (
             np.concatenate((0 * room, share * own)[order]) for share in (_LEAST, _STATIC)
