@@ -73,6 +73,11 @@ def is_better_whole(unit: Array | SparseMatrix) -> bool:
     return bool(_shifted_pivots(core.toarray()).all())
 
 
+def has_cholesky_factor(matrix: Array) -> bool:
+    """Once 1e-10 is added to its diagonal."""
+    return bool((_shifted_pivots(np.array(matrix, dtype=float, order="C")) > 0).all())
+
+
 def _shifted_pivots(matrix: Array) -> Array:
     """Of Cholesky's method, in place. They are zero if it fails."""
     require_time(BLOCKED_FLOP_COST * (flops := len(matrix) ** 3 / 3))

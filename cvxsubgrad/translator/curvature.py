@@ -6,10 +6,14 @@ from collections.abc import Iterable
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.atom import Atom
+from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.error import DCPError
 
+from ..linalg.semidefinite_roots import has_cholesky_factor
+from .cvxpy_private import note_definite
 from .labels import Label
 from .walker import Walker
 
@@ -18,12 +22,35 @@ _FAINT = 1e-9
 
 
 def check_dcp(problem: cp.Problem, roots: list[Any]) -> None:
+    _learn_definite_matrices(roots)
     try:
         if problem.is_dcp():
             return
     except RecursionError:
         _learn_curvature_from_the_leaves(roots)
     _refuse_unless_dcp(problem, (problem.objective, *problem.constraints))
+
+
+def _learn_definite_matrices(roots: list[Any]) -> None:
+    """CVXPY asks ARPACK, anew for each form in a loop. That is slow, and may not converge."""
+    pending, seen = list(roots), set()
+    while pending:
+        if id(node := pending.pop()) in seen:
+            continue
+        seen.add(id(node))
+        pending += node.args
+        matrix = node.args[1] if isinstance(node, QuadForm) else None
+        if isinstance(matrix, cp.Constant) and (sign := _sign_by_cholesky(matrix.value)):
+            note_definite(matrix, sign)
+
+
+def _sign_by_cholesky(matrix: Any) -> float:
+    """Zero if that cannot tell."""
+    if not isinstance(matrix, np.ndarray) or matrix.ndim != 2 or matrix.dtype.kind == "c":
+        return 0.0
+    mean = float(matrix.diagonal().mean())
+    sign = float(np.sign(mean)) if _FAINT < abs(mean) < np.inf else 0.0
+    return sign if sign and has_cholesky_factor(matrix if sign > 0 else -matrix) else 0.0
 
 
 def definite_sign(walker: Walker, matrix: Any, value: Any) -> float:

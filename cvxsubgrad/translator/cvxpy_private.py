@@ -55,6 +55,11 @@ def geo_mean_entries(atom: Any) -> Array:
     return np.ones(len(atom.w), dtype=bool)
 
 
+def note_definite(constant: cp.Constant, sign: float) -> None:
+    """Spares CVXPY its own test of a matrix that is semidefinite, with this sign, and not zero."""
+    constant._psd_test, constant._nsd_test = sign > 0, sign < 0
+
+
 def has_cone_rule(atom: Any) -> bool:
     return type(atom) in CANON_METHODS
 

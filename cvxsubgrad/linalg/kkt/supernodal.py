@@ -60,7 +60,7 @@ class _Update(NamedTuple):
             np.subtract.at(block.ravel(), places.ravel(), change.ravel())
 
 
-class _Layout:
+class _PanelLayout:
     def __init__(self, pattern: Pattern, order: Array, fronts: list[Front]) -> None:
         counts = np.array([len(front.pivots) for front in fronts])
         pivots, ends = order[np.concatenate([front.pivots for front in fronts])], counts.cumsum()
@@ -113,8 +113,8 @@ class Supernodal(Factor[Array]):
         self.solve_cost = 8 * CALL_COST * pivots.size + 4 * DENSE_ENTRY_COST * self.memory
 
     @cached_property
-    def _layout(self) -> _Layout:
-        return _Layout(self._pattern, self._order, self._fronts)
+    def _layout(self) -> _PanelLayout:
+        return _PanelLayout(self._pattern, self._order, self._fronts)
 
     @cached_property
     def _storage(self) -> tuple[Array, list[Array]]:
