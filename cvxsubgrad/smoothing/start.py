@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..linalg.arrays import Array, length
+from ..linalg.arrays import Array, largest, length
 from ..model.split_form.equilibration import data_sizes
 from .path import Path
 from .problem import NewtonProblem
 
 
 def cold_start(problem: NewtonProblem) -> Path:
-    """From where one full Newton step leads, with μ from the lengths of that point and dual.
+    """From where one full Newton step leads, with μ the product of the largest entries of that
+    point and dual.
 
-    The data alone can misjudge those lengths by many orders of magnitude, which the path then
-    spends steps on. Gertz and Wright, "Object-oriented software for quadratic programming", 2003.
+    The data alone can misjudge their sizes by many orders of magnitude: Gertz and Wright,
+    "Object-oriented software for quadratic programming", 2003. A start that is too large costs a
+    step for each order, but one that does not dominate the solution can cost a hundred: Wright,
+    "Primal-dual interior-point methods", 1997, chapter 6.
     """
     split, metric = problem.centred, problem.equilibration / problem.scale**2
     primal, dual = data_sizes(split, problem.equilibration)
@@ -27,9 +30,10 @@ def cold_start(problem: NewtonProblem) -> Path:
     primal, dual = primal or dual or 1.0, dual or primal or 1.0
     guess = Path(problem, centre, metric * (dual / primal), primal * dual / split.size)
     point, multipliers = guess.newton_point()
-    primal, dual = length((point - centre) * root) or primal, length(multipliers / root) or dual
-    metric = metric * (dual / primal)
-    return Path(problem, point + multipliers / metric, metric, primal * dual / split.size)
+    moves, prices = (point - centre) * root, multipliers / root
+    primal, dual = length(moves) or primal, length(prices) or dual
+    metric, mu = metric * (dual / primal), largest(moves) * largest(prices)
+    return Path(problem, point + multipliers / metric, metric, mu or primal * dual / split.size)
 
 
 def warm_start(problem: NewtonProblem, point: Array, dual: Array, gap: float) -> Path | None:
