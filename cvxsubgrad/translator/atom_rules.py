@@ -32,8 +32,6 @@ _ENTRYWISE: dict[type, tuple[Function, float]] = {
     cp.entr: (NegEntropy(), -1.0),
     cp.logistic: (Logistic(), 1.0),
     cp.xexp: (XExp(), 1.0),
-    cp.kl_div: (RelativeEntropy(1.0), 1.0),
-    cp.rel_entr: (RelativeEntropy(), 1.0),
 }
 
 
@@ -58,6 +56,25 @@ def _moduli(walker: Walker, expr: Any, batch: Affine) -> Affine:
 def _entrywise(walker: Walker, expr: Any, args: list[Value]) -> Affine:
     function, sign = next(pair for kind, pair in _ENTRYWISE.items() if isinstance(expr, kind))
     return walker.apply(function, _entrywise_batch(expr, args), expr) * sign
+
+
+@rule(cp.kl_div, cp.rel_entr)
+def _divergence(walker: Walker, expr: Any, args: list[Value]) -> Affine:
+    """Beside a positive constant, `x log(x / y)` is an entropy or a logarithm, which act entry by
+    entry and need no cone."""
+    batch, tilt = _entrywise_batch(expr, args), float(isinstance(expr, cp.kl_div))
+    x, y = batch[:1], batch[1:]
+    if _is_positive_constant(y):
+        value = walker.apply(NegEntropy(), x, expr) - x[0] * np.log(y.offset[0])
+    elif _is_positive_constant(x):
+        value = walker.apply(NegLog(), y, expr).shifted(np.log(x.offset[0])) * x.offset[0]
+    else:
+        return walker.apply(RelativeEntropy(tilt), batch, expr)
+    return value + y[0] - x[0] if tilt else value
+
+
+def _is_positive_constant(entries: Affine) -> bool:
+    return not entries.rows.size and bool(((entries.offset > 0) & (entries.offset < np.inf)).all())
 
 
 @rule(cp.log1p)

@@ -38,7 +38,7 @@ def _learn_definite_matrices(roots: list[Any]) -> None:
         if id(node := pending.pop()) in seen:
             continue
         seen.add(id(node))
-        pending += node.args
+        pending += node.args if isinstance(node, Atom) else []
         matrix = node.args[1] if isinstance(node, QuadForm) else None
         if isinstance(matrix, cp.Constant) and (sign := _sign_by_cholesky(matrix.value)):
             note_definite(matrix, sign)

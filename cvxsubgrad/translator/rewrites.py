@@ -11,6 +11,7 @@ from cvxpy.atoms.pnorm import Pnorm
 
 # Entries of an intermediate matrix from which the order of a product matters.
 _LARGE_MATRIX = 1000
+_NORMS = Pnorm, cp.norm1, cp.norm_inf
 
 
 def _is_square(expr: Any) -> bool:
@@ -26,6 +27,8 @@ def simpler(expr: Any) -> tuple[Any, str]:
             return cp.norm1(inner.args[0]), ""
         if _is_square(inner) and expr.axis is None:
             return cp.quad_over_lin(inner.args[0], 1), ""
+    elif isinstance(expr, cp.norm1) and expr.axis is None and isinstance(expr.args[0], _NORMS):
+        return cp.sum(expr.args[0]), "sum of norms"
     elif _is_square(expr):
         inner = expr.args[0]
         if isinstance(inner, Pnorm) and inner.p == 2 and inner.axis is None:
