@@ -174,6 +174,12 @@ def one_sided_squares(A, b, x, by_hand):
     return cp.sum_squares(error), [x[0] >= 1], []
 
 
+def mixed_norm(A, b, x, by_hand):
+    weights, groups = np.arange(1, 5), cp.norm(cp.reshape(x, (4, -1), order="C"), axis=1)
+    penalty = cp.norm1(cp.multiply(weights, groups)) if by_hand else weights @ groups
+    return cp.sum_squares(A @ x - b) + 5 * penalty, [x[0] >= 1], []
+
+
 def fixed_entries(A, b, x, by_hand):
     if not by_hand:
         return cp.norm1(A[:, 3:] @ x[3:] + A[:, :3].sum(1) - b) + cp.sum_squares(x[3:]) + 3, [], []
@@ -210,7 +216,7 @@ REWRITES = {
     exponentials_by_cones: "exponential", logarithms_by_cones: "logarithm",
     entropy_by_cones: "entropy", slack_variables: "definition", store: "running sum",
     stores_side_by_side: "running sum", centred: "repeated sum", weighted_gram: "diagonal product",
-    column_sums: "rank-one product",
+    column_sums: "rank-one product", mixed_norm: "sum of norms",
     one_sided_squares: "composition", fixed_entries: "fixed variables",
     repeated_rows: "parallel rows", zero_on_the_diagonal: "forced zeros",
     barrier_and_cone: "implied cone",

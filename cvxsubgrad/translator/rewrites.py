@@ -3,6 +3,7 @@
 from typing import Any
 
 import cvxpy as cp
+from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.atoms.affine.diag import diag_vec
 from cvxpy.atoms.affine.sum import Sum
@@ -11,7 +12,6 @@ from cvxpy.atoms.pnorm import Pnorm
 
 # Entries of an intermediate matrix from which the order of a product matters.
 _LARGE_MATRIX = 1000
-_NORMS = Pnorm, cp.norm1, cp.norm_inf
 
 
 def _is_square(expr: Any) -> bool:
@@ -27,8 +27,11 @@ def simpler(expr: Any) -> tuple[Any, str]:
             return cp.norm1(inner.args[0]), ""
         if _is_square(inner) and expr.axis is None:
             return cp.quad_over_lin(inner.args[0], 1), ""
-    elif isinstance(expr, cp.norm1) and expr.axis is None and isinstance(expr.args[0], _NORMS):
+    elif isinstance(expr, cp.norm1) and expr.axis is None and _weighs_norms(expr.args[0]):
         return cp.sum(expr.args[0]), "sum of norms"
+    elif isinstance(expr, cp.max) and isinstance(inner := expr.args[0], cp.abs):
+        if not inner.args[0].is_complex() and inner.ndim <= 2 and not isinstance(expr.axis, tuple):
+            return cp.norm_inf(inner.args[0], axis=expr.axis, keepdims=expr.keepdims), ""
     elif _is_square(expr):
         inner = expr.args[0]
         if isinstance(inner, Pnorm) and inner.p == 2 and inner.axis is None:
@@ -38,6 +41,17 @@ def simpler(expr: Any) -> tuple[Any, str]:
     elif type(expr) is MulExpression and (regrouped := _cheaper_order(*expr.args)) is not None:
         return regrouped, "product order"
     return expr, ""
+
+
+def _weighs_norms(expr: Any) -> bool:
+    """Whether each entry is a sum of nonnegative multiples of norms, whatever the variables are."""
+    pending = [expr]
+    while pending:
+        if isinstance(node := pending.pop(), AffAtom):
+            pending += [arg for arg in node.args if not arg.is_constant()]
+        elif not isinstance(node, Pnorm | cp.norm1 | cp.norm_inf):
+            return False
+    return bool(expr.is_nonneg())
 
 
 def _without_diagonal(left: Any, right: Any) -> Any:

@@ -15,7 +15,7 @@ from cvxsubgrad.linalg.kkt.schur import DiagonalComplement, IteratedComplement
 from cvxsubgrad.linalg.kkt.singletons import without_singletons
 from cvxsubgrad.linalg.kkt.sparse_ldl import Pattern
 from cvxsubgrad.linalg.kkt.sparse_system import SparsePattern, SparseSystem
-from cvxsubgrad.linalg.operators.dense import Dense
+from cvxsubgrad.linalg.operators.dense import Dense, Kronecker
 from cvxsubgrad.linalg.operators.densify import can_densify, densified
 from cvxsubgrad.linalg.operators.gram import Gram, has_diagonal_gram
 from cvxsubgrad.linalg.operators.stencil import find_stencil
@@ -228,3 +228,10 @@ def test_only_correlated_measurements_are_factored_at_once(rng):
     )
     assert even.factor(0) is None and even.factor(1000) is not None
     assert correlated.factor(0) is not None
+
+
+def test_a_sparse_matrix_times_a_kronecker_product(rng):
+    operator = Kronecker(rng.normal(size=(7, 5)), 3)
+    left = sp.random_array((4, 21), density=0.3, format="csr", rng=rng)
+    expected = left @ np.kron(operator.matrix, np.eye(3))
+    assert operator.premultiplied(left) == pytest.approx(expected)

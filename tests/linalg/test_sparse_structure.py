@@ -47,6 +47,7 @@ MATRICES = {
     "dynamics with dense rows and columns": with_dense_lines,
     "epigraphs": epigraphs,
     "coupled blocks": coupled_blocks,
+    "a front of several panels": lambda rng: sp.random_array((400, 500), density=0.1, rng=rng),
     "a chain": lambda rng: sp.eye_array(3000, 3001) - sp.eye_array(3000, 3001, k=1),
     "separate pairs": lambda rng: sp.eye_array(900),
     "scattered": lambda rng: sp.random_array((1500, 1200), density=0.002, rng=rng),
@@ -101,6 +102,17 @@ def test_a_shuffled_band_and_its_border_are_found(rng):
     condensed = Condensed(pattern, Arrangement(pattern), 1.0)
     condensed.measure(np.inf)
     assert condensed.shape.border == 8 and condensed.shape.width < 3 * 12
+
+
+@pytest.mark.parametrize("own_columns", [1, 6])
+def test_only_the_columns_of_a_tall_dense_block_are_a_border(own_columns, rng):
+    """Its rows are the usual unknowns in one case, and far longer than those in the other."""
+    length = 1500 * own_columns
+    chain = sp.eye_array(length - 1, length) - sp.eye_array(length - 1, length, k=1)
+    own = sp.kron(sp.eye_array(1500), np.ones((1, own_columns)))
+    dense = rng.normal(size=(1500, 200))
+    K = sp.block_array([[own, dense], [own, -dense], [chain, None]])
+    assert Arrangement(pattern_of(K, rng)[0]).is_full.sum() == 200
 
 
 def test_epigraph_variables_leave_no_trace_in_the_core(rng):

@@ -189,3 +189,26 @@ def test_bounds_beside_a_dense_product_add_nothing_to_the_factor(rng):
     choice = NewtonProblem(cs.translate(problem).newton_split).choice
     assert choice.best.description == "a dense Cholesky factor of side 40"
     assert assert_solves(problem, "smoothing").proved
+
+
+@pytest.mark.parametrize(("side", "known"), [(20, 0.3), (30, 0.5), (40, 0.3), (30, 0.05)])
+def test_a_dual_that_is_zero_on_whole_regions_proves_a_bound(side, known, rng):
+    """Where an image is flat, a column's terms are all noise, beside others of order one."""
+    image = np.kron(rng.random((side // 10, side // 10)), np.ones((10, 10)))
+    is_known, X = rng.random((side, side)) < known, cp.Variable((side, side))
+    problem = cp.Problem(cp.Minimize(cp.tv(X)), [cp.multiply(is_known, X) == is_known * image])
+    assert assert_solves(problem, "smoothing").proved
+
+
+def test_a_start_dominates_the_few_large_entries_of_a_solution(rng):
+    """Reservoirs in a cascade. From a start of the entries' mean size, the steps stay short."""
+    hours, downstream = 600, np.eye(12, k=1) - np.eye(12)
+    flow, spill = (cp.Variable((hours, 12), nonneg=True) for _ in range(2))
+    stored = cp.Variable((hours + 1, 12), nonneg=True)
+    change = (flow + spill) @ downstream + rng.gamma(2, 4, (hours, 12))
+    limits = [cp.diff(stored) == change, stored <= 5000, flow <= 120]
+    limits += [stored[0] == 2500, stored[-1] >= 2500]
+    power = cp.sum(cp.minimum(flow, 0.6 * flow + 20, 0.2 * flow + 50), axis=1)
+    price = 40 + 20 * np.sin(np.arange(hours) / 3.8) + 5 * rng.normal(size=hours)
+    problem = cp.Problem(cp.Maximize(price @ power), limits)
+    assert assert_solves(problem, "smoothing").iterations <= 30

@@ -148,3 +148,24 @@ def test_a_factor_that_cannot_be_had_in_time_is_not_begun():
     result = cs.solve(problem, time_limit=0)
     assert (problem.status, x.value) == (cp.USER_LIMIT, None) and "factor" in result.message
     assert cs.translate(problem).objective(np.ones(1500))[0] == pytest.approx(1500**2)
+
+
+@pytest.mark.parametrize("atom", [cp.kl_div, cp.rel_entr])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("algorithm", ["splitting", "smoothing"])
+def test_a_divergence_from_a_constant_needs_no_cone(atom, order, algorithm, rng):
+    p, prior, G = cp.Variable(40), rng.dirichlet(np.full(40, 5)), rng.normal(size=(5, 40))
+    moments = [G @ p == G @ rng.dirichlet(np.ones(40)), cp.sum(p) == 1]
+    problem = cp.Problem(cp.Minimize(cp.sum(atom(*(p, prior)[::order]))), moments)
+    assert "relative entropy" not in cs.translate(problem).explain()
+    assert assert_solves(problem, algorithm).proved
+
+
+@pytest.mark.parametrize("shape", [{}, {"axis": 0}, {"axis": 1, "keepdims": True}])
+def test_the_largest_magnitude_is_a_norm(shape, rng):
+    X = cp.Variable((6, 4))
+    penalty = cp.max(cp.abs(X), **shape)
+    cost = cp.sum(cp.multiply(rng.uniform(1, 2, penalty.shape), penalty))
+    problem = cp.Problem(cp.Minimize(cost + cp.sum_squares(X - rng.normal(size=X.shape))))
+    assert "cones" not in cs.translate(problem).explain()
+    assert_solves(problem)

@@ -177,3 +177,16 @@ def test_the_root_of_a_singular_form_keeps_its_flat_direction(seed):
     root[:, 1] = -3 * root[:, 0]
     cost = cp.quad_form(x - 1, root.T @ root, assume_PSD=True) - x[0]
     assert cs.solve(cp.Problem(cp.Minimize(cost), [cp.abs(x[2:]) <= 1])).status == cp.UNBOUNDED
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("rank", [3, 12])
+def test_a_dense_form_gets_its_sign_without_arpack(sign, rank, rng, monkeypatch):
+    root, x = rng.normal(size=(rank, 12)), cp.Variable(12)
+    gain = cp.quad_form(x, sign * root.T @ root) + rng.normal(size=12) @ x
+    sense = cp.Minimize if sign > 0 else cp.Maximize
+    with monkeypatch.context() as patch:
+        patch.setattr(cp.utilities.linalg, "is_psd_within_tol", None)
+        problem = cp.Problem(sense(gain), [x >= -1, x <= 1])
+        cs.translate(problem)
+    assert_solves(problem)

@@ -24,6 +24,20 @@ class Ordering:
     fill: tuple[float, float]
 
 
+def _nearly_full(pattern: Pattern, degrees: Array) -> Array:
+    size, usual = degrees.size, np.median(degrees) if degrees.size else 0.0
+    # The second limit is for many dense columns, which make the usual degree large themselves.
+    most = min(max(size**0.5 / 2, 20 * usual), max(size / 10, 2 * usual))
+    is_full, ranked = degrees > most, -np.sort(-degrees[degrees > most])
+    # The rows of a tall dense block are long only for its columns, and are short once those go.
+    is_top = degrees > max(most, np.count_nonzero(ranked > np.arange(ranked.size)))
+    if is_top.any() and (is_top != is_full).any():
+        kept = ~(is_top[pattern.rows] | is_top[pattern.cols])
+        rest = Pattern(pattern.rows[kept], pattern.cols[kept], pattern.signs)
+        return is_top | (rest.degrees() > most)
+    return is_full
+
+
 class Arrangement:
     """The unknowns along a line, so that neighbours are near, but for the nearly full rows.
 
@@ -31,11 +45,8 @@ class Arrangement:
     """
 
     def __init__(self, pattern: Pattern) -> None:
-        self.degrees = degrees = pattern.degrees()
-        usual = np.median(degrees) if degrees.size else 0.0
-        self.is_full = degrees > max(degrees.size**0.5 / 2, 20 * usual)
-        # Many dense columns make the usual degree large themselves.
-        self.is_full |= degrees > max(degrees.size / 10, 2 * usual)
+        self.degrees = pattern.degrees()
+        self.is_full = _nearly_full(pattern, self.degrees)
         self.rows, self.cols = pattern.rows, pattern.cols
         if self.is_full.any():
             kept = ~(self.is_full[self.rows] | self.is_full[self.cols])

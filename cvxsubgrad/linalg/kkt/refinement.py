@@ -2,6 +2,7 @@
 
 Refinement is the generalised conjugate residual method, with the factor as preconditioner. Where
 that fails to converge, a stable dense factor takes over for good, if there is a cheap one.
+Otherwise the regularisation is raised, if rounding is at fault.
 """
 
 from __future__ import annotations
@@ -48,12 +49,16 @@ class KktSolver:
         try:
             self.factor.prepare(*own.split(self.matrix.shape[1]))
         except np.linalg.LinAlgError:
-            if not self.factor.is_stable and self._boost < 1e4:
-                # A pivot was lost in cancellation, which more regularisation lessens.
-                self._boost *= 30
-                self._factorise(raised)
-            elif not self._escalate():
+            if not (self._regularise_more() or self._escalate()):
                 raise
+
+    def _regularise_more(self) -> bool:
+        """Against cancellation, whose error goes as the inverse of the regularisation."""
+        if self.factor.is_stable or self._boost >= 1e4:
+            return False
+        self._boost *= 30
+        self._factorise(self._raised)
+        return True
 
     def _escalate(self) -> bool:
         stable = self._choice.stable() if self._may_escalate else None
@@ -101,6 +106,14 @@ class KktSolver:
             unknowns, coupled = unknowns + move[0], coupled + move[1]
             residual, weighed = residual - move[2], weighed - move[3]
             sizes.append(length(weighed))
-        if not sizes[-1] <= 100 * accuracy and insists and self._escalate():
-            return self.solve(rhs, accuracy, emphasis)
-        return KktAnswer(unknowns, coupled, residual, sizes[-1] <= 100 * accuracy)
+        is_accurate = sizes[-1] <= 100 * accuracy
+        if not is_accurate and insists:
+            if self._escalate() or (self._cancels(rhs, emphasis) and self._regularise_more()):
+                return self.solve(rhs, accuracy, emphasis)
+        return KktAnswer(unknowns, coupled, residual, is_accurate)
+
+    def _cancels(self, rhs: Array, emphasis: Array | float) -> bool:
+        """Whether the factor errs more by rounding than by its regularisation."""
+        unknowns, _, image = self._step(rhs)
+        added = self._signs * (self.factored_diagonal - self._blocks.diagonal) * unknowns
+        return self.size((rhs - image - added) * emphasis) > self.size(added * emphasis)

@@ -130,7 +130,7 @@ class Supernodal(Factor[Array]):
         for panel, block, updates in zip(layout.panels, blocks, layout.updates):
             signs = layout.signs[panel.pivots]
             square, below = block[: signs.size], block[signs.size :]
-            square[:] = signed_root(square, np.count_nonzero(signs > 0))
+            square[:] = signed_root(square, int((signs > 0).sum()))
             with calling_scipy(block.size * signs.size):
                 # LAPACK sees each array transposed.
                 blas.dtrsm(1.0, square.T, below.T, trans_a=1, overwrite_b=True)
