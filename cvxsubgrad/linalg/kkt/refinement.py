@@ -107,10 +107,12 @@ class KktSolver:
             residual, weighed = residual - move[2], weighed - move[3]
             sizes.append(length(weighed))
         is_accurate = sizes[-1] <= 100 * accuracy
-        if not is_accurate and insists:
-            if self._escalate() or (self._cancels(rhs, emphasis) and self._regularise_more()):
-                return self.solve(rhs, accuracy, emphasis)
+        if not is_accurate and insists and self._recover(rhs, emphasis):
+            return self.solve(rhs, accuracy, emphasis)
         return KktAnswer(unknowns, coupled, residual, is_accurate)
+
+    def _recover(self, rhs: Array, emphasis: Array | float) -> bool:
+        return self._escalate() or (self._cancels(rhs, emphasis) and self._regularise_more())
 
     def _cancels(self, rhs: Array, emphasis: Array | float) -> bool:
         """Whether the factor errs more by rounding than by its regularisation."""
