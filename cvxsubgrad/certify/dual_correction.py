@@ -141,7 +141,7 @@ class DualCorrector:
         if 2 * pinned.sum() > n and np.count_nonzero((low < dual[n:]) & (dual[n:] < high)) > 5 * n:
             pinned[:] = True
         # A dual that would do, while one more round tries for its last digits.
-        found, before = None, self.spent
+        found, before, joined = None, self.spent, inf
         for _ in range(_ROUNDS):
             self._round_to_totals(dual, low, high)
             dual[:n] = -self.split.cost - self.split.matrix.adjoint(dual[n:])
@@ -159,8 +159,12 @@ class DualCorrector:
                 found = np.append(dual[:n] - excess, dual[n:])
             elif found is not None:
                 break
-            before = self.spent
-            if correct is None or (stray & ~pinned).any():
+            # Where each round pushes more columns out than the last, the guess was a wrong one.
+            joining = int(np.count_nonzero(stray & ~pinned))
+            if joining > joined and self.spent - before > _UNNOTICED_COST:
+                break
+            before, joined = self.spent, joining or joined
+            if correct is None or joining:
                 target = np.where(stray & ~pinned, np.clip(dual[:n], *bounds.columns), target)
                 pinned |= stray
                 correct = self._corrector(pinned, self._room(dual, low, high))
