@@ -1,5 +1,6 @@
 """Times one solve in a forked process, on one thread. It reads /proc, so it needs Linux."""
 
+import ctypes
 import multiprocessing
 import resource
 import time
@@ -50,6 +51,8 @@ def _measure(problem: cp.Problem, action: Callable[[], object], parent: Connecti
     warnings.simplefilter("ignore")
     resource.setrlimit(resource.RLIMIT_DATA, (MOST_BYTES, MOST_BYTES))
     threadpool_limits(1)
+    # Free pages that the parent has kept would be used without being counted.
+    getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
     Path("/proc/self/clear_refs").write_text("5")
     resident, began = megabytes("VmRSS"), time.perf_counter()
     try:
