@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import cvxpy as cp
@@ -33,12 +33,7 @@ def check_dcp(problem: cp.Problem, roots: list[Any]) -> None:
 
 def _learn_definite_matrices(roots: list[Any]) -> None:
     """CVXPY asks ARPACK, anew for each form in a loop. That is slow, and may not converge."""
-    pending, seen = list(roots), set()
-    while pending:
-        if id(node := pending.pop()) in seen:
-            continue
-        seen.add(id(node))
-        pending += node.args if isinstance(node, Atom) else []
+    for node in _children_first(roots):
         matrix = node.args[1] if isinstance(node, QuadForm) else None
         if isinstance(matrix, cp.Constant) and (sign := _sign_by_cholesky(matrix.value)):
             note_definite(matrix, sign)
@@ -109,8 +104,21 @@ def _refuse_unless_dcp(problem: cp.Problem, judged: Iterable[Any]) -> None:
 
 def _learn_curvature_from_the_leaves(roots: list[Any]) -> None:
     """CVXPY remembers each answer, so asking children first keeps its recursion shallow."""
-    for expr, _ in Walker().untranslated(roots):
+    for expr in _children_first(roots):
         _learn_curvature(expr)
+
+
+def _children_first(roots: list[Any]) -> Iterator[Any]:
+    """The nodes as the user wrote them. The walker's rewrites ask questions that recurse."""
+    pending, seen = [(root, False) for root in roots], set()
+    while pending:
+        node, is_due = pending.pop()
+        if is_due:
+            yield node
+        elif id(node) not in seen:
+            seen.add(id(node))
+            pending.append((node, True))
+            pending += [(arg, False) for arg in node.args] if isinstance(node, Atom) else []
 
 
 def _learn_curvature(expr: Any) -> None:

@@ -63,6 +63,16 @@ def test_depth_does_not_reach_the_recursion_limit():
     assert result.value == within(1 + 2 * 0.999**700, 1e-5)
 
 
+@pytest.mark.parametrize("loss", [cp.norm1, lambda miss: cp.sum(cp.abs(miss))])
+def test_a_norm_of_a_long_rollout_does_not_reach_it_either(loss):
+    pushes, state = cp.Variable((150, 2)), np.zeros(2)
+    for step in range(150):
+        state = np.eye(2) @ (state + pushes[step])
+    problem = cp.Problem(cp.Minimize(loss(state - 1) + cp.sum_squares(pushes)))
+    result = cs.solve(problem)
+    assert result.status == cp.OPTIMAL and result.value == within(2 / 150, 1e-5)
+
+
 def test_large_dense_data_is_not_copied(rng):
     x = cp.Variable(50)
     product = rng.normal(size=(1000, 50)) @ x
